@@ -1,0 +1,54 @@
+import type { FormatSpec, InputPartition, PartReceipt, SaveDestination } from "../../core/formats/format.ts";
+import type { Store } from "../../core/storage/store.ts";
+
+/** What a context gives to the code that plans reads and commits saves. One object lasts as long as its context. */
+export interface FileEnvironment {
+  store: Store;
+  /** The default number of partitions. */
+  parallelism: number;
+  /** The usual size of a split, unless the user gives one or the input is too small to keep the workers busy. */
+  splitBytes: number;
+  /** Whether workers are on other machines, so that local files go through `scratch`. */
+  remote: boolean;
+  /** This context's own scratch folder or prefix, ending in `/`. It is deleted when the context stops. */
+  scratch: string;
+}
+
+/** Runs a reader over partitions on the workers, and returns the records of each partition. */
+export type Scan = (reader: FormatSpec, partitions: InputPartition[]) => Promise<unknown[][]>;
+
+/** Files to read. Making one checks the options and touches nothing. */
+export interface FileSource {
+  /** The paths as the user gave them, for display. */
+  description: string;
+  /** Classes whose instances the files may hold, which the context ships to the workers. */
+  classes?: readonly { prototype: object }[];
+  /** Lists the files and cuts them into partitions, without running a task. */
+  plan(environment: FileEnvironment): Promise<InputPlan>;
+}
+
+export interface InputPlan {
+  reader: FormatSpec;
+  partitions: InputPartition[];
+  /** The URI of every file, so that a save can refuse to overwrite them. */
+  files: string[];
+  /**
+   * Makes these partitions ready for a worker, changing their splits in place: uploads local files, or scans for
+   * record boundaries. It is called before every use, possibly by several jobs at once, and repeats no work.
+   */
+  prepare(partitions: readonly number[], scan: Scan): Promise<void>;
+}
+
+/** Files to write. Making one checks the options and touches nothing. */
+export interface FileTarget {
+  /** Checks that the path may be written. `inputs` are the files that the job reads. */
+  begin(environment: FileEnvironment, inputs: readonly string[]): Promise<Save>;
+}
+
+export interface Save {
+  destination: SaveDestination;
+  /** Publishes one receipt for each partition, in order, then `_SUCCESS`, and drops all other attempts' writes. */
+  commit(receipts: readonly PartReceipt[]): Promise<void>;
+  /** Drops every attempt's writes. Called after a failure, also a failure of `commit`. */
+  abort(): Promise<void>;
+}

@@ -1,0 +1,126 @@
+import type { RequestCounts } from "../../core/storage/store.ts";
+
+/** One call in the user's script. */
+export interface OperationInfo {
+  /** The method, such as `reduceByKey`. */
+  name: string;
+  /** `file:line:column`, or empty where it is unknown. */
+  site: string;
+  /** The name from `setName`, or a source's paths. */
+  label?: string;
+}
+
+export interface StageInfo {
+  /** Unique in the context. A shuffle or cache that several jobs use keeps its id. */
+  id: number;
+  /** `merge` regroups a wide shuffle; `survey` samples keys or counts rows for a later stage. */
+  kind: "shuffle" | "merge" | "cache" | "survey" | "result";
+  /** In the order in which a record meets them. */
+  operations: OperationInfo[];
+  parents: number[];
+  partitions: number;
+}
+
+export interface TaskMetrics {
+  /** Time in the worker, on the worker's clock. */
+  durationMs: number;
+  cpuMs: number;
+  peakMemoryMb: number;
+  /** Records from files, `parallelize`, shuffles and caches. */
+  recordsIn: number;
+  /** Records to the shuffle, cache, output file or action. */
+  recordsOut: number;
+  /** Bytes of input files. */
+  inputBytes: number;
+  outputBytes: number;
+  shuffleReadBytes: number;
+  shuffleWriteBytes: number;
+  spillBytes: number;
+  /** Cached partitions read, and how many of those a warm worker had in memory. */
+  cacheHits: number;
+  cacheMemoryHits: number;
+  /** Requests to S3; local files are not counted. */
+  requests: RequestCounts;
+}
+
+/** What a job has used so far. Dollars are an estimate from list prices, and 0 for local compute. */
+export interface Usage {
+  invocations: number;
+  gbSeconds: number;
+  requests: RequestCounts;
+  dollars: number;
+}
+
+export interface AttemptInfo {
+  /** Unique in the context. */
+  id: number;
+  stage: number;
+  /** The partitions `from` up to `to`. A fraction means a share of one partition, after a split. */
+  from: number;
+  to: number;
+  /** How many attempts at these partitions came before this one. */
+  attemptNumber: number;
+  /** Whether it races a straggler. */
+  backup: boolean;
+}
+
+/** Only an `accepted` attempt counts. `superseded`: it lost a race, or its input was recomputed. */
+export type AttemptStatus =
+  | "accepted"
+  | "superseded"
+  | "cancelled"
+  | "throttled"
+  | "failed"
+  | "crashed"
+  | "out-of-memory"
+  | "timed-out"
+  | "input-lost";
+
+export interface LogLine {
+  stream: "stdout" | "stderr";
+  /** As written, with its line ends. */
+  text: string;
+}
+
+export interface ErrorInfo {
+  name: string;
+  message: string;
+  stack?: string;
+}
+
+/** What the scheduler reports. `time` is in milliseconds since the epoch, on the scheduler's clock. */
+export type JobEvent = { job: number; time: number } & JobEventBody;
+
+export type JobEventBody =
+  /** One job is one action. */
+  | { type: "job-started"; action: OperationInfo }
+  /** The job depends on this stage. Parents come first. A stage that never starts was reused or not needed. */
+  | { type: "stage-planned"; stage: StageInfo }
+  /** `partitions` of the stage's are about to be computed. It can come again, after lost blocks or for `take`. */
+  | { type: "stage-started"; stage: number; partitions: number }
+  | { type: "stage-ended"; stage: number }
+  | { type: "attempt-started"; attempt: AttemptInfo }
+  | {
+      type: "attempt-ended";
+      /** An accepted attempt may have a lower `to` than it started with: it handed back the rest. */
+      attempt: AttemptInfo;
+      status: AttemptStatus;
+      /** The worker process; absent, like `metrics`, where there was no reply. */
+      worker?: string;
+      metrics?: TaskMetrics;
+      error?: ErrorInfo;
+      /** What the task printed, capped. */
+      logs: LogLine[];
+      /** What this attempt used. */
+      usage: Usage;
+    }
+  | { type: "warning"; message: string }
+  | {
+      type: "job-ended";
+      status: "succeeded" | "failed" | "cancelled";
+      error?: ErrorInfo;
+      /** All attempts, and the driver's own requests. */
+      usage: Usage;
+      /** The named accumulators that the job updated, with their values as short text. */
+      accumulators: { name: string; value: string }[];
+    };

@@ -1,0 +1,38 @@
+import { fileURLToPath } from "node:url";
+import { defineConfig } from "vitest/config";
+
+const built = (path: string): string => fileURLToPath(new URL(`dist/${path}/index.js`, import.meta.url));
+
+export default defineConfig({
+  resolve: {
+    alias: [
+      { find: /^emberline$/, replacement: built("driver") },
+      { find: /^emberline\/cdk$/, replacement: built("cdk") },
+      { find: /^emberline\/pipeline$/, replacement: built("functions/pipeline") },
+      { find: /^emberline\/localstack$/, replacement: built("localstack") },
+    ],
+  },
+  test: {
+    // The built package is loaded by Node itself, as it is from a user's node_modules.
+    server: { deps: { external: [/\/dist\//] } },
+    env: {
+      AWS_ACCESS_KEY_ID: "test",
+      AWS_SECRET_ACCESS_KEY: "test",
+      AWS_REGION: "us-east-1",
+      AWS_EC2_METADATA_DISABLED: "true",
+      CDK_DISABLE_CLI_TELEMETRY: "true",
+    },
+    testTimeout: 120_000,
+    hookTimeout: 120_000,
+    maxWorkers: 2,
+    projects: [
+      { extends: true, test: { name: "local", include: ["test/**/*.test.ts"], exclude: ["**/*.{aws,ci}.test.ts"] } },
+      {
+        extends: true,
+        test: { name: "aws", include: ["test/**/*.aws.test.ts"], globalSetup: ["test/support/localstack-setup.ts"] },
+      },
+      // Suites that need a JVM, a browser or a compiler, which CI installs.
+      { extends: true, test: { name: "ci", include: process.env.CI ? ["test/**/*.ci.test.ts"] : [] } },
+    ],
+  },
+});
