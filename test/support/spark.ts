@@ -1,0 +1,49 @@
+import { execFile } from "node:child_process";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { promisify } from "node:util";
+
+const run = promisify(execFile);
+const here = (name: string): string => fileURLToPath(new URL(name, import.meta.url));
+
+/** The pinned PySpark, with DuckDB, ruff and mypy beside it. Running Spark needs Java 17 or later on the PATH. */
+export interface Spark {
+  python: string;
+  /** SPARK_HOME: has `bin/spark-submit`. */
+  home: string;
+  /** The folder of Spark's and Hadoop's jars; `${jars}/*` is a class path. */
+  jars: string;
+  /** For child processes: Spark binds to 127.0.0.1, serves no UI and logs only errors. */
+  env: NodeJS.ProcessEnv;
+}
+
+let installed: Promise<Spark> | undefined;
+
+/** Installs into `~/.cache/emberline/` on first use, which takes a minute or two. Safe to call from many processes. */
+export function installSpark(): Promise<Spark> {
+  installed ??= install();
+  return installed;
+}
+
+async function install(): Promise<Spark> {
+  const { stdout } = await run("python3", [here("spark_install.py")]);
+  const { python, home } = JSON.parse(stdout) as { python: string; home: string };
+  const env = {
+    ...process.env,
+    SPARK_HOME: home,
+    SPARK_CONF_DIR: here("spark-conf"),
+    SPARK_LOCAL_IP: "127.0.0.1",
+    SPARK_LOCAL_HOSTNAME: "127.0.0.1",
+    PYSPARK_PYTHON: python,
+    PYSPARK_DRIVER_PYTHON: python,
+    PYTHONHASHSEED: "0",
+  };
+  return { python, home, jars: join(home, "jars"), env };
+}
+
+/** Runs a Python script that may import pyspark, and gives its standard output. Rejects with its stderr. */
+export async function runPySpark(script: string, args: string[] = []): Promise<string> {
+  const { python, env } = await installSpark();
+  const { stdout } = await run(python, [script, ...args], { env, maxBuffer: 1 << 28 });
+  return stdout;
+}
