@@ -1,0 +1,174 @@
+import { randomUUID } from "node:crypto";
+import {
+  AbortMultipartUploadCommand,
+  CompleteMultipartUploadCommand,
+  CreateMultipartUploadCommand,
+  HeadObjectCommand,
+  type HeadObjectCommandOutput,
+  PutObjectCommand,
+  UploadPartCommand,
+} from "@aws-sdk/client-s3";
+import { LimitError, NotFoundError, UsageError } from "../errors.ts";
+import { type Call, locate, type S3Requests } from "./s3-requests.ts";
+import type { StagedObject } from "./store.ts";
+
+const MB = 1024 * 1024;
+const MAX_PARTS = 10_000;
+/** A writer holds two parts. Larger parts mean fewer PUTs, so a function with more memory uses larger ones. */
+const PART_BYTES = Math.min(128, Math.max(16, Number(process.env.AWS_LAMBDA_FUNCTION_MEMORY_SIZE ?? 0) >> 5)) * MB;
+/** Metadata that tells which upload an object came from. ETags cannot: their form depends on the kind of bucket. */
+const WRITE_ID = "emberline-write";
+
+function writeCall(uri: string, bytes?: number): Call {
+  return { kind: "put", verb: "write", uri, permission: "s3:PutObject on the object", bytes };
+}
+
+/** Writes one object, uploading a part while the next one fills. */
+export class S3Upload {
+  readonly #requests: S3Requests;
+  readonly #uri: string;
+  readonly #writeId = randomUUID();
+  readonly #etags: string[] = [];
+  #uploadId: string | undefined;
+  #buffer: Buffer = Buffer.alloc(0);
+  #spare: Buffer = Buffer.alloc(0);
+  #filled = 0;
+  #size = 0;
+  #parts = 0;
+  #uploading: Promise<void> = Promise.resolve();
+  #ended = false;
+
+  constructor(requests: S3Requests, uri: string) {
+    this.#requests = requests;
+    this.#uri = uri;
+  }
+
+  async write(chunk: Uint8Array): Promise<void> {
+    this.#checkOpen();
+    for (let offset = 0; offset < chunk.length; ) {
+      if (this.#filled === PART_BYTES) await this.#sendPart();
+      const piece = chunk.subarray(offset, offset + PART_BYTES - this.#filled);
+      this.#reserve(this.#filled + piece.length);
+      this.#buffer.set(piece, this.#filled);
+      this.#filled += piece.length;
+      offset += piece.length;
+    }
+    this.#size += chunk.length;
+  }
+
+  /** Makes the object visible, with a single PUT if it fits in one part. */
+  async publish(): Promise<void> {
+    if (this.#parts > 0) return completeUpload(this.#requests, await this.stage());
+    this.#checkOpen();
+    const bytes = this.#buffer.subarray(0, this.#filled);
+    this.#end();
+    await putObject(this.#requests, this.#uri, bytes);
+  }
+
+  /** Uploads what is left, and leaves the upload open. `parts` holds the write's id, then the parts' ETags. */
+  async stage(): Promise<StagedObject> {
+    this.#checkOpen();
+    await this.#sendPart();
+    await this.#uploading;
+    this.#end();
+    return { uri: this.#uri, size: this.#size, id: this.#uploadId as string, parts: [this.#writeId, ...this.#etags] };
+  }
+
+  async abort(): Promise<void> {
+    this.#end();
+    // A part that arrived after the abort would be stored, and billed, out of sight.
+    await this.#uploading.catch(() => undefined);
+    if (this.#uploadId !== undefined) await abortUpload(this.#requests, this.#uri, this.#uploadId);
+  }
+
+  #checkOpen(): void {
+    if (this.#ended) throw new UsageError(`The writer of ${this.#uri} was used after it finished or was aborted.`);
+  }
+
+  #end(): void {
+    this.#ended = true;
+    this.#buffer = this.#spare = Buffer.alloc(0);
+  }
+
+  #reserve(bytes: number): void {
+    if (bytes <= this.#buffer.length) return;
+    const larger = Buffer.allocUnsafeSlow(this.#parts > 0 ? PART_BYTES : Math.min(PART_BYTES, bytes * 4));
+    this.#buffer.copy(larger, 0, 0, this.#filled);
+    this.#buffer = larger;
+  }
+
+  async #sendPart(): Promise<void> {
+    await this.#uploading;
+    this.#checkOpen();
+    if (this.#parts === MAX_PARTS) {
+      const limit = `${Math.floor((MAX_PARTS * PART_BYTES) / MB / 1024)} GB`;
+      throw new LimitError(`Cannot write ${this.#uri}: one object may have up to ${limit}. Use more partitions.`);
+    }
+    const part = this.#buffer.subarray(0, this.#filled);
+    [this.#buffer, this.#spare] = [this.#spare, this.#buffer];
+    this.#filled = 0;
+    this.#uploading = this.#uploadPart(++this.#parts, part);
+    // Its failure is thrown by the next call that waits for it.
+    this.#uploading.catch(() => undefined);
+  }
+
+  async #uploadPart(PartNumber: number, Body: Uint8Array): Promise<void> {
+    const location = locate(this.#uri);
+    this.#uploadId ??= await this.#requests.send(writeCall(this.#uri), async (s3, options) => {
+      const command = new CreateMultipartUploadCommand({ ...location, Metadata: { [WRITE_ID]: this.#writeId } });
+      return present((await s3.send(command, options)).UploadId, "an upload id");
+    });
+    const input = { ...location, UploadId: this.#uploadId, PartNumber, Body };
+    const etag = await this.#requests.send(writeCall(this.#uri, Body.length), async (s3, options) =>
+      present((await s3.send(new UploadPartCommand(input), options)).ETag, "an ETag"),
+    );
+    this.#etags.push(etag);
+  }
+}
+
+function present(field: string | undefined, what: string): string {
+  if (!field) throw new Error(`the response lacks ${what}`);
+  return field;
+}
+
+export async function putObject(requests: S3Requests, uri: string, Body: Uint8Array): Promise<void> {
+  const input = { ...locate(uri), Body };
+  await requests.send(writeCall(uri, Body.length), (s3, options) => s3.send(new PutObjectCommand(input), options));
+}
+
+/** `undefined` where there is no such object. */
+export async function headObject(requests: S3Requests, uri: string): Promise<HeadObjectCommandOutput | undefined> {
+  const permission = "s3:GetObject on the object, and s3:ListBucket on its bucket";
+  return requests
+    .send({ kind: "get", verb: "look up", uri, permission }, (s3, options) =>
+      s3.send(new HeadObjectCommand(locate(uri)), options),
+    )
+    .catch(ignoreNotFound);
+}
+
+export async function completeUpload(requests: S3Requests, { uri, id, parts }: StagedObject): Promise<void> {
+  const [writeId, ...etags] = parts;
+  const Parts = etags.map((ETag, index) => ({ ETag, PartNumber: index + 1 }));
+  const input = { ...locate(uri), UploadId: id, MultipartUpload: { Parts } };
+  try {
+    // S3 may take minutes to join the parts, and sends white space meanwhile.
+    await requests.send({ ...writeCall(uri), deadlineMs: 600_000 }, async (s3, options) =>
+      present((await s3.send(new CompleteMultipartUploadCommand(input), options)).ETag, "an ETag"),
+    );
+  } catch (error) {
+    // The upload is also gone when an earlier try completed it, and only the answer was lost.
+    const completed = error instanceof NotFoundError && (await headObject(requests, uri))?.Metadata?.[WRITE_ID];
+    if (completed !== writeId) throw error;
+  }
+}
+
+export async function abortUpload(requests: S3Requests, uri: string, UploadId: string): Promise<void> {
+  const call: Call = { kind: "put", verb: "abort the upload of", uri, permission: "s3:AbortMultipartUpload" };
+  await requests
+    .send(call, (s3, options) => s3.send(new AbortMultipartUploadCommand({ ...locate(uri), UploadId }), options))
+    .catch(ignoreNotFound);
+}
+
+function ignoreNotFound(error: unknown): undefined {
+  if (!(error instanceof NotFoundError)) throw error;
+}
