@@ -1,0 +1,149 @@
+import { setMaxListeners } from "node:events";
+import { InvokeCommand, type InvokeCommandOutput, LambdaClient } from "@aws-sdk/client-lambda";
+import { clientConfig } from "../../core/aws/client-config.ts";
+import { backOff, follow, Watchdog } from "../../core/aws/waiting.ts";
+import { CancelledError, DeploymentError, StorageError, ThrottledError, WorkerError } from "../../core/errors.ts";
+import { type LambdaRequest, type LambdaResponse, type Parcel, pack, unpack } from "../../core/protocol/lambda.ts";
+import type { Task, TaskReply } from "../../core/protocol/task.ts";
+import { type Executor, type Outcome, PROTOCOL_VERSION, type WorkerInfo } from "../../core/protocol/worker.ts";
+import type { AwsSettings, Store } from "../../core/storage/store.ts";
+import { type FailedOutcome, outcomeOfFailedCall, outcomeOfFunctionError, REDEPLOY } from "./lambda-failures.ts";
+
+/** What a call may take beyond the function's own time: a cold start, and the payloads' way there and back. */
+const CALL_MARGIN_MS = 60_000;
+const DESCRIBE_TRIES = 6;
+/** About two minutes of waiting for a free slot. */
+const DESCRIBE_THROTTLES = 64;
+
+export interface LambdaExecutorOptions {
+  functionName: string;
+  aws: AwsSettings;
+  /** Carries the tasks and replies that are too large for a payload. */
+  store: Store;
+}
+
+/** Runs each task as one synchronous invocation of the worker function. */
+export class LambdaExecutor implements Executor {
+  readonly remote = true;
+  readonly #functionName: string;
+  readonly #store: Store;
+  readonly #client: LambdaClient;
+  readonly #closing = new AbortController();
+  #info: Promise<WorkerInfo> | undefined;
+
+  constructor({ functionName, aws, store }: LambdaExecutorOptions) {
+    this.#functionName = functionName;
+    this.#store = store;
+    // A retry by the SDK would run a task again without the scheduler's knowledge.
+    this.#client = new LambdaClient({ ...clientConfig(aws, { idleSockets: 1024 }), maxAttempts: 1 });
+    setMaxListeners(0, this.#closing.signal);
+  }
+
+  describe(): Promise<WorkerInfo> {
+    this.#info ??= this.#askWorker().catch((error: unknown) => {
+      this.#info = undefined;
+      throw error;
+    });
+    return this.#info;
+  }
+
+  /** An invocation cannot be stopped from outside. Once sent, it is waited for: the task quits by the lease. */
+  async run(task: Task, signal: AbortSignal): Promise<Outcome> {
+    const parcels: Parcel[] = [];
+    try {
+      const { timeoutMs = 0 } = await this.describe();
+      const parcel = await pack(task, this.#store, `${task.scratch}payloads/${task.id}.task`);
+      parcels.push(parcel);
+      if (signal.aborted) throw new CancelledError("The task was cancelled before it was sent.");
+      const response = await this.#invoke({ protocol: PROTOCOL_VERSION, task: parcel }, timeoutMs + CALL_MARGIN_MS);
+      if ("kind" in response) return response;
+      if (!response.reply) throw this.#notAWorker();
+      parcels.push(response.reply);
+      return { kind: "replied", reply: (await unpack(response.reply, this.#store)) as TaskReply };
+    } catch (error) {
+      if (error instanceof ThrottledError) return { kind: "throttled" };
+      if (error instanceof StorageError || error instanceof CancelledError) return { kind: "crashed", cause: error };
+      throw error;
+    } finally {
+      const stored = parcels.flatMap((parcel) => ("uri" in parcel ? [parcel.uri] : []));
+      // What cannot be deleted now goes with the rest of scratch.
+      if (stored.length > 0) await this.#store.delete(stored).catch(() => undefined);
+    }
+  }
+
+  async close(): Promise<void> {
+    this.#closing.abort(new CancelledError("The context was stopped."));
+    this.#client.destroy();
+  }
+
+  async #askWorker(): Promise<WorkerInfo> {
+    for (let failures = 0, throttles = 0; ; ) {
+      const response = await this.#invoke({ protocol: PROTOCOL_VERSION }, CALL_MARGIN_MS);
+      if (!("kind" in response)) {
+        if (!response.info) throw this.#notAWorker();
+        return response.info;
+      }
+      if (response.kind === "throttled" && ++throttles === DESCRIBE_THROTTLES) {
+        throw new DeploymentError(
+          `Lambda keeps throttling the function ${this.#functionName}. Check that its reserved concurrency is not 0, ` +
+            "and that other functions do not hold the account's whole quota.",
+        );
+      }
+      if (response.kind !== "throttled" && ++failures === DESCRIBE_TRIES) {
+        throw new DeploymentError(
+          `No worker answered in ${DESCRIBE_TRIES} tries; \`emberline doctor\` checks the set-up. ${response.cause.message}`,
+          { cause: response.cause },
+        );
+      }
+      await backOff(failures + throttles, 100, 3000, this.#closing.signal);
+    }
+  }
+
+  async #invoke(request: LambdaRequest, deadlineMs: number): Promise<LambdaResponse | FailedOutcome> {
+    const name = this.#functionName;
+    const call = new AbortController();
+    const unfollow = follow(call, this.#closing.signal);
+    const watchdog = new Watchdog(deadlineMs, () =>
+      call.abort(new WorkerError(`The function ${name} did not answer in ${deadlineMs / 1000} s.`)),
+    );
+    let output: InvokeCommandOutput;
+    try {
+      const Payload = Buffer.from(JSON.stringify(request));
+      const command = new InvokeCommand({ FunctionName: name, Payload, LogType: "Tail" });
+      output = await this.#client.send(command, { abortSignal: call.signal });
+    } catch (thrown) {
+      this.#closing.signal.throwIfAborted();
+      return call.signal.aborted ? { kind: "crashed", cause: call.signal.reason } : outcomeOfFailedCall(thrown, name);
+    } finally {
+      watchdog.stop();
+      unfollow();
+    }
+    return this.#interpret(output);
+  }
+
+  #interpret({ Payload, FunctionError, LogResult = "" }: InvokeCommandOutput): LambdaResponse | FailedOutcome {
+    const name = this.#functionName;
+    let payload: unknown;
+    try {
+      payload = JSON.parse(new TextDecoder().decode(Payload));
+    } catch (cause) {
+      return { kind: "crashed", cause: new WorkerError(`The reply of the function ${name} is not JSON.`, { cause }) };
+    }
+    if (FunctionError) return outcomeOfFunctionError(payload, Buffer.from(LogResult, "base64").toString(), name);
+    const { protocol, info, reply } = (payload ?? {}) as Partial<LambdaResponse>;
+    if (typeof protocol !== "number") throw this.#notAWorker();
+    if (protocol !== PROTOCOL_VERSION) {
+      throw new DeploymentError(
+        `The function ${name} is from ${protocol < PROTOCOL_VERSION ? "an older" : "a newer"} release of Emberline: it ` +
+          `speaks protocol ${protocol}, and this driver speaks ${PROTOCOL_VERSION}. ${REDEPLOY}`,
+      );
+    }
+    return { protocol, info, reply };
+  }
+
+  #notAWorker(): DeploymentError {
+    return new DeploymentError(
+      `The function ${this.#functionName} is not an Emberline worker. Pass the name that \`emberline deploy\` printed.`,
+    );
+  }
+}
