@@ -1,5 +1,7 @@
 import type { ClassTable } from "../codec/class-table.ts";
+import type { WritableCompression } from "../compression/index.ts";
 import type { StagedObject, Store } from "../storage/store.ts";
+import type { InputFile } from "./input-file.ts";
 
 /** A format's name in the registry, and its options as plain data. */
 export interface FormatSpec {
@@ -14,7 +16,8 @@ export interface FileSplit {
   /** Where this worker reads it, which differs from `name` for local input that was uploaded. */
   uri: string;
   size: number;
-  version: string;
+  /** Absent for an uploaded copy, which nothing changes. */
+  version: string | undefined;
   start: number;
   end: number;
   /** What the format learned while planning, as plain data: a header, a row group, a quote state. */
@@ -55,10 +58,26 @@ export interface SaveDestination {
   writer: FormatSpec;
   /** The folder or prefix, ending in `/`. */
   folder: string;
+  /** What follows `part-00000` in a file's name. */
+  extension: string;
+  /** Applied to each file as a whole. */
+  compression?: WritableCompression;
 }
 
 /** What a task reports for one written partition. Plain data. */
 export interface PartReceipt {
   staged: StagedObject;
   records: number;
+  /** What the parts of one save must agree on, such as their columns. */
+  detail?: unknown;
 }
+
+/** Yields the records that start inside `file.split`. */
+export type FormatReader<Options> = (file: InputFile, options: Options, environment: FormatEnvironment) => Batches;
+
+/** Yields the bytes of one file, in chunks that it will not change. What it returns is the receipt's `detail`. */
+export type FormatWriter<Options> = (
+  records: Batches,
+  options: Options,
+  environment: FormatEnvironment,
+) => AsyncGenerator<Uint8Array, unknown>;

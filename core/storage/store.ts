@@ -52,8 +52,11 @@ export interface RequestCounts {
 export interface Store {
   /** `undefined` where there is no object; a local folder is not an object. */
   stat(uri: string): Promise<ObjectInfo | undefined>;
-  /** Every object, at any depth, whose URI starts with `prefix`, in no promised order. */
-  list(prefix: string): AsyncIterable<ObjectInfo>;
+  /**
+   * Every object, at any depth, whose URI starts with `prefix`, in no promised order. A store that has to walk folders
+   * may leave out those that `enter` refuses.
+   */
+  list(prefix: string, enter?: (folder: string) => boolean): AsyncIterable<ObjectInfo>;
   /** A range as one buffer. An empty range makes no request. */
   read(uri: string, options?: ReadOptions): Promise<Uint8Array>;
   /** A range as chunks that the caller may keep. Leaving the loop early releases the connection. */

@@ -1,0 +1,36 @@
+import type { Batches } from "../format.ts";
+import type { InputFile } from "../input-file.ts";
+import type { TextSettings } from "./layout.ts";
+import { TextFile } from "./text-file.ts";
+
+export async function* readLines(input: InputFile, settings: TextSettings): Batches<string> {
+  const file = await TextFile.open(input, settings);
+  for await (const { text } of file.blocks(input.split)) yield splitRecords(text, settings.delimiter);
+}
+
+/** The records of a block, without their terminators. */
+export function splitRecords(text: string, delimiter?: string): string[] {
+  if (delimiter === undefined && text.includes("\r")) return splitMixedLines(text);
+  const records = text.split(delimiter ?? "\n");
+  if (records[records.length - 1] === "") records.pop();
+  return records;
+}
+
+function splitMixedLines(text: string): string[] {
+  const lines: string[] = [];
+  let lf = -1;
+  let cr = -1;
+  for (let start = 0; start < text.length; ) {
+    if (lf < start) lf = indexOrEnd(text, "\n", start);
+    if (cr < start) cr = indexOrEnd(text, "\r", start);
+    const end = cr < lf ? cr : lf;
+    lines.push(text.slice(start, end));
+    start = cr + 1 === lf ? lf + 1 : end + 1;
+  }
+  return lines;
+}
+
+export function indexOrEnd(text: string, mark: string, from: number): number {
+  const at = text.indexOf(mark, from);
+  return at < 0 ? text.length : at;
+}

@@ -1,0 +1,251 @@
+import { isAscii, isUtf8 } from "node:buffer";
+import { asBuffer, firstBytes } from "../../bytes.ts";
+import { type Compression, decompressStream } from "../../compression/index.ts";
+import { InputError, LimitError } from "../../errors.ts";
+import type { InputFile } from "../input-file.ts";
+import { detectCompression, detectEncoding, type TextEncoding, type TextSettings, terminatorEncoder } from "./layout.ts";
+import { CR, customTerminator, LF, lineTerminator, type Terminator } from "./terminator.ts";
+
+/** A record that is kept pins the string of its whole block, so blocks stay small. */
+const BLOCK_BYTES = 64 * 1024;
+const FIRST_PROBE_BYTES = 4096;
+const MAX_PROBE_BYTES = 1024 * 1024;
+/** How much of a file is read again just to give an error its line number. */
+const MAX_RECOUNT_BYTES = 256 * 1024 * 1024;
+const REPLACEMENT = Buffer.from("\ufffd");
+
+/** Stored bytes of a file, standing for the records that start in them. */
+export interface Range {
+  start: number;
+  end: number;
+}
+
+/** Whole records with their terminators; only the last record of a file may lack one. */
+export interface TextBlock {
+  text: string;
+  /** How many bytes of UTF-8 the range held before this block. */
+  position: number;
+}
+
+/** A file of text, whatever its compression and encoding. */
+export class TextFile {
+  readonly name: string;
+  readonly size: number;
+  readonly encoding: TextEncoding;
+  readonly settings: TextSettings;
+  readonly #file: InputFile;
+  readonly #compression: Compression | undefined;
+  /** In the file's own bytes. Without one the file cannot be split, and the range that starts at 0 has all of it. */
+  readonly #storedTerminator: Terminator | undefined;
+
+  static async open(file: InputFile, settings: TextSettings): Promise<TextFile> {
+    const { name } = file.split;
+    const stored = await file.head();
+    const compression = detectCompression(name, stored, settings);
+    const head = compression ? await firstBytes(decompressStream(compression, file.stream(), name), 512) : stored;
+    return new TextFile(file, settings, compression, detectEncoding(name, head, settings));
+  }
+
+  private constructor(file: InputFile, settings: TextSettings, compression: Compression | undefined, encoding: TextEncoding) {
+    this.name = file.split.name;
+    this.size = file.split.size;
+    this.encoding = encoding;
+    this.settings = settings;
+    this.#file = file;
+    this.#compression = compression;
+    const encode = compression ? undefined : terminatorEncoder(encoding.name, settings.delimiter);
+    this.#storedTerminator = encode && this.#terminator(encode);
+  }
+
+  get splittable(): boolean {
+    return this.#storedTerminator !== undefined;
+  }
+
+  /** The records of a range as UTF-8, in chunks cut anywhere. A file that is itself UTF-8 is not checked here. */
+  utf8(range: Range, invalidBytes = this.settings.invalidBytes): AsyncIterable<Buffer> {
+    return this.encoding.name === "utf-8" ? this.#plain(range) : this.#transcoded(range, invalidBytes);
+  }
+
+  /** The records of a range as text. */
+  async *blocks(range: Range): AsyncGenerator<TextBlock> {
+    const terminator = this.#terminator(Buffer.from);
+    const limit = this.settings.maxRecordBytes;
+    // With steps no longer than the limit, only the first record of a block can pass it.
+    const step = Math.min(BLOCK_BYTES, limit);
+    let buffer = Buffer.alloc(0);
+    let filled = 0;
+    let position = 0;
+    const checkFirstRecord = async (bytes: Buffer): Promise<void> => {
+      const end = terminator.firstEnd(bytes);
+      if (end < 0 || end > limit) throw await this.tooLong(range, position);
+    };
+    for await (const chunk of this.utf8(range)) {
+      for (let at = 0; at < chunk.length; at += step) {
+        const searched = filled;
+        const needed = filled + Math.min(step, chunk.length - at);
+        if (needed > buffer.length) {
+          // Pages that are never written cost nothing, so few large steps use less memory than many small ones.
+          const larger = Buffer.allocUnsafe(Math.min(filled > 0 ? 8 * needed : needed, limit + terminator.length + step));
+          buffer.copy(larger, 0, 0, filled);
+          buffer = larger;
+        }
+        filled += chunk.copy(buffer, filled, at, at + step);
+        const bytes = buffer.subarray(0, filled);
+        const cut = terminator.lastStart(bytes, searched);
+        if (cut > limit || filled > limit + terminator.length) await checkFirstRecord(bytes);
+        if (cut === 0) continue;
+        const text = await this.decode(bytes.subarray(0, cut), range, position);
+        filled = buffer.copy(buffer, 0, cut, filled);
+        yield { text, position };
+        position += cut;
+      }
+    }
+    const rest = buffer.subarray(0, filled);
+    if (filled > limit) await checkFirstRecord(rest);
+    if (filled > 0) yield { text: await this.decode(rest, range, position), position };
+  }
+
+  /** Checks and decodes whole characters, which `utf8(range)` gave at `position`. */
+  async decode(bytes: Buffer, range: Range, position: number): Promise<string> {
+    if (isAscii(bytes)) return bytes.toString("latin1");
+    if (this.settings.invalidBytes === "replace" || isUtf8(bytes)) return bytes.toString();
+    const repaired = Buffer.from(bytes.toString());
+    let at = 0;
+    while (at < bytes.length && bytes[at] === repaired[at]) at++;
+    throw await this.#invalid(range, position + at);
+  }
+
+  async tooLong(range: Range, position: number, hint = ""): Promise<LimitError> {
+    return new LimitError(
+      `${await this.place(range, position)}: a record is longer than ${this.settings.maxRecordBytes} bytes. ${hint}` +
+        "If it is meant to be, raise maxRecordBytes.",
+    );
+  }
+
+  /** Names the place that `utf8(range)` gave at `position`. It reads the file again, so it is for errors only. */
+  async place(range: Range, position: number): Promise<string> {
+    const first = this.#storedTerminator ? await this.#firstStart(range, this.#storedTerminator) : 0;
+    const exact = this.encoding.name === "utf-8" && !this.#compression;
+    const offset = exact ? `byte offset ${first + position}` : `byte offset ${position} of the decoded text${first > 3 ? ` from stored byte ${first} on` : ""}`;
+    if (first + position > MAX_RECOUNT_BYTES) return `${this.name}, ${offset}`;
+    const before = await countLines(this.utf8({ start: 0, end: range.start }, "replace"), Infinity);
+    const line = 1 + before + (await countLines(this.utf8(range, "replace"), position));
+    return `${this.name}, line ${line} (${offset})`;
+  }
+
+  async #invalid(range: Range, position: number, cause?: unknown): Promise<InputError> {
+    return new InputError(
+      `${await this.place(range, position)}: the bytes are not valid ${this.encoding.name.toUpperCase()}. ` +
+        `Name the file's encoding, as in { encoding: "windows-1252" }, or pass { invalidBytes: "replace" }.`,
+      { cause },
+    );
+  }
+
+  #terminator(encode: (text: string) => Buffer): Terminator {
+    const { delimiter } = this.settings;
+    return delimiter === undefined ? lineTerminator(encode) : customTerminator(delimiter, encode);
+  }
+
+  async *#transcoded(range: Range, invalidBytes: TextSettings["invalidBytes"]): AsyncIterable<Buffer> {
+    const decoder = new TextDecoder(this.encoding.name, { fatal: invalidBytes === "fail", ignoreBOM: true });
+    let position = 0;
+    const convert = async (bytes?: Buffer): Promise<Buffer> => {
+      try {
+        const converted = Buffer.from(decoder.decode(bytes, { stream: bytes !== undefined }));
+        position += converted.length;
+        return converted;
+      } catch (cause) {
+        throw await this.#invalid(range, await findReplacement(this.#transcoded(range, "replace"), position), cause);
+      }
+    };
+    for await (const chunk of this.#plain(range)) yield await convert(chunk);
+    yield await convert();
+  }
+
+  /** The records of a range in the file's own encoding, decompressed and without the byte-order mark. */
+  async *#plain(range: Range): AsyncIterable<Buffer> {
+    const terminator = this.#storedTerminator;
+    if (range.start >= range.end) return;
+    if (terminator) {
+      const end = this.#aligned(range.end);
+      const first = await this.#firstStart(range, terminator);
+      if (first >= end) return;
+      const overhang = this.#upToNextStart(end, terminator);
+      const overhangStart = overhang.next();
+      overhangStart.catch(() => {});
+      yield* this.#file.stream(first, end);
+      const { done, value } = await overhangStart;
+      if (!done) yield value;
+      yield* overhang;
+    } else if (range.start === 0) {
+      const stored = this.#file.stream();
+      let skip = this.encoding.bomBytes;
+      for await (const chunk of this.#compression ? decompressStream(this.#compression, stored, this.name) : stored) {
+        if (chunk.length > skip) yield asBuffer(chunk).subarray(skip);
+        skip = Math.max(0, skip - chunk.length);
+      }
+    }
+  }
+
+  /** Moves a cut out of the byte-order mark, and to a whole code unit. */
+  #aligned(cut: number): number {
+    const odd = this.encoding.name.startsWith("utf-16") ? cut % 2 : 0;
+    return Math.min(this.size, Math.max(this.encoding.bomBytes, cut + odd));
+  }
+
+  /** Where the range's first record starts; at or past its end if it has none. */
+  async #firstStart(range: Range, terminator: Terminator): Promise<number> {
+    let first = this.#aligned(range.start);
+    for await (const skipped of this.#upToNextStart(first, terminator)) {
+      first += skipped.length;
+      if (first >= range.end) break;
+    }
+    return first;
+  }
+
+  /** The bytes from `cut` up to the first record that starts at or after it. */
+  async *#upToNextStart(cut: number, terminator: Terminator): AsyncGenerator<Buffer, void> {
+    const { bomBytes } = this.encoding;
+    if (cut <= bomBytes) return;
+    for (let from = cut, length = FIRST_PROBE_BYTES; from < this.size; ) {
+      const base = Math.max(bomBytes, from - 2 * terminator.length);
+      const bytes = await this.#file.read(base, from + length + terminator.length);
+      const found = terminator.nextStart(bytes, from - base);
+      const stop = from - base + length;
+      const isLast = found >= 0 && found <= stop;
+      yield bytes.subarray(from - base, isLast ? found : stop);
+      if (isLast) return;
+      from += length;
+      length = Math.min(4 * length, MAX_PROBE_BYTES);
+    }
+  }
+}
+
+/** The line breaks among the first `limit` bytes. */
+async function countLines(chunks: AsyncIterable<Buffer>, limit: number): Promise<number> {
+  let lines = 0;
+  let left = limit;
+  let previous = 0;
+  if (left === 0) return 0;
+  for await (const chunk of chunks) {
+    for (let at = 0, end = Math.min(left, chunk.length); at < end; at++) {
+      const byte = chunk[at] as number;
+      if (byte === CR || (byte === LF && previous !== CR)) lines++;
+      previous = byte;
+    }
+    left -= chunk.length;
+    if (left <= 0) break;
+  }
+  return lines;
+}
+
+/** The position of the first U+FFFD at or after `from`. */
+async function findReplacement(chunks: AsyncIterable<Buffer>, from: number): Promise<number> {
+  let position = 0;
+  for await (const chunk of chunks) {
+    const at = chunk.indexOf(REPLACEMENT, Math.max(0, from - position));
+    if (at >= 0) return position + at;
+    position += chunk.length;
+  }
+  return from;
+}

@@ -1,0 +1,82 @@
+import type { FileSplit, InputPartition } from "../../core/formats/format.ts";
+import type { ObjectInfo } from "../../core/storage/store.ts";
+import type { FileEnvironment } from "./contract.ts";
+
+/** Input is spread over idle workers only in parts of at least this size. */
+const MIN_WORTHWHILE_BYTES = 1024 * 1024;
+/** What opening a file costs, as the bytes that could be read instead. */
+const OPEN_COST_BYTES = 32 * 1024;
+
+export interface SplitOptions {
+  /** The fewest partitions, as far as the files can be split. */
+  minPartitions?: number;
+  /** The most stored bytes in one partition, as far as the files can be split. */
+  splitBytes?: number;
+}
+
+/** A split, with what packing needs to know of it. */
+export interface Piece {
+  split: FileSplit;
+  /** Whether the reader accepts any byte range inside it, and reads little more than that range. */
+  divisible: boolean;
+  /** How much work a stored byte is; more than 1 for compressed data. */
+  expansion?: number;
+}
+
+export function wholeFile({ uri, size, version }: ObjectInfo): FileSplit {
+  return { name: uri, uri, size, version, start: 0, end: size };
+}
+
+/** Cuts a file into equal ranges of at most about `goalBytes`. */
+export function evenSplits(file: ObjectInfo, goalBytes: number): FileSplit[] {
+  const count = Math.max(1, Math.min(file.size, Math.ceil(file.size / goalBytes - 1e-9)));
+  const cut = (index: number): number => (index === count ? file.size : Math.floor((file.size / count) * index));
+  return Array.from({ length: count }, (_, index) => ({ ...wholeFile(file), start: cut(index), end: cut(index + 1) }));
+}
+
+/** The size of a partition, for input of `totalBytes`. */
+export function goalBytes(totalBytes: number, options: SplitOptions, environment: FileEnvironment): number {
+  const { parallelism } = environment;
+  let count = Math.ceil(totalBytes / (options.splitBytes ?? environment.splitBytes));
+  if (options.splitBytes === undefined && options.minPartitions === undefined) {
+    // Whole rounds leave no worker idle at the end.
+    const rounds = Math.ceil(count / parallelism);
+    count = Math.max(count, Math.min(rounds * parallelism, Math.floor(totalBytes / MIN_WORTHWHILE_BYTES)));
+  }
+  const even = totalBytes / Math.max(1, count, options.minPartitions ?? 1);
+  return Math.max(1, even);
+}
+
+/** Puts neighbouring pieces together until a partition is full, keeping their order. */
+export function pack(pieces: readonly Piece[], options: SplitOptions, environment: FileEnvironment): InputPartition[] {
+  const weigh = ({ split, expansion = 1 }: Piece): number =>
+    (split.end - split.start) * expansion + (split.start === 0 && split.end === split.size ? OPEN_COST_BYTES : 0);
+  const goal = goalBytes(sum(pieces.map(weigh)), options, environment);
+  const groups: Piece[][] = [];
+  let weight = 0;
+  for (const piece of pieces) {
+    const group = groups.at(-1);
+    const isCutFromPrevious = piece.split.start > 0 && piece.divisible;
+    const overshoot = options.splitBytes === undefined ? weigh(piece) / 2 : weigh(piece);
+    if (group && !isCutFromPrevious && weight + overshoot <= goal) {
+      group.push(piece);
+      weight += weigh(piece);
+    } else {
+      groups.push([piece]);
+      weight = weigh(piece);
+    }
+  }
+  while (groups.length < Math.min(options.minPartitions ?? 1, pieces.length)) {
+    const fullest = groups.reduce((a, b) => (b.length > a.length ? b : a));
+    groups.splice(groups.indexOf(fullest) + 1, 0, fullest.splice(fullest.length >> 1));
+  }
+  return groups.map((group) => ({
+    splits: group.map(({ split }) => split),
+    bytes: sum(group.map(({ split }) => split.end - split.start)),
+    divisible: group.every(({ divisible }) => divisible),
+  }));
+}
+
+export function sum(numbers: readonly number[]): number {
+  return numbers.reduce((total, number) => total + number, 0);
+}

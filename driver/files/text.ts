@@ -1,0 +1,150 @@
+import { constants } from "node:buffer";
+import { asBuffer } from "../../core/bytes.ts";
+import {
+  type Compression,
+  compressionOfName,
+  EXTENSIONS,
+  WRITABLE_COMPRESSIONS,
+  type WritableCompression,
+} from "../../core/compression/index.ts";
+import { detectCompression, type TextSettings, terminatorEncoder } from "../../core/formats/text/layout.ts";
+import type { WriteLinesSettings } from "../../core/formats/text/write.ts";
+import type { ObjectInfo } from "../../core/storage/store.ts";
+import type { FileSource, FileTarget } from "./contract.ts";
+import { checkOptions, oneOf, type Rules, TEXT, wholeNumber } from "./options.ts";
+import { evenSplits, type Piece, type SplitOptions, wholeFile } from "./partitions.ts";
+import type { Paths } from "./resolve.ts";
+import { fileSource, type SourceFormat, SPLIT_RULES, sourceOptions } from "./source.ts";
+import { fileTarget, SAVE_RULES, type SaveOptions, type TargetFormat } from "./target.ts";
+
+export const DEFAULT_MAX_RECORD_BYTES = 64 * 1024 * 1024;
+/** About how much text a byte of a compressed file holds. */
+const COMPRESSION_RATIO = 4;
+
+export interface BinaryFilesOptions extends SplitOptions {
+  /** The longest record, in bytes; 64 MiB by default. */
+  maxRecordBytes?: number;
+}
+
+export interface WholeTextFilesOptions extends BinaryFilesOptions {
+  /** Such as `windows-1252`, `euc-kr` or `shift_jis`; UTF-8 by default. A byte-order mark overrules it. */
+  encoding?: string;
+  /** Whether bytes that are not valid in the encoding are an error (the default), or become U+FFFD. */
+  invalidBytes?: "fail" | "replace";
+  /** By default each file's first bytes and name tell. */
+  compression?: Compression | "none";
+}
+
+export interface TextFileOptions extends WholeTextFilesOptions {
+  /** What ends a record; by default LF, CRLF or CR. */
+  delimiter?: string;
+}
+
+export interface SaveCompressedOptions extends SaveOptions {
+  compression?: WritableCompression | "none";
+}
+
+export interface SaveTextOptions extends SaveCompressedOptions {
+  /** What follows each record; LF by default. */
+  delimiter?: string;
+}
+
+/** Names in common use that `TextDecoder` does not know. */
+const ENCODING_ALIASES: Record<string, string> = {
+  utf16: "utf-16le",
+  utf16le: "utf-16le",
+  utf16be: "utf-16be",
+  ucs2: "utf-16le",
+  utf8sig: "utf-8",
+  latin1: "windows-1252",
+  cp874: "windows-874",
+  cp932: "shift_jis",
+  cp936: "gbk",
+  cp949: "euc-kr",
+  cp950: "big5",
+  euckr: "euc-kr",
+  eucjp: "euc-jp",
+  shiftjis: "shift_jis",
+  macroman: "macintosh",
+};
+
+const BINARY_RULES: Rules<BinaryFilesOptions> = {
+  ...SPLIT_RULES,
+  maxRecordBytes: wholeNumber(1, constants.MAX_LENGTH),
+};
+
+export const DECODING_RULES: Rules<WholeTextFilesOptions> = {
+  ...SPLIT_RULES,
+  maxRecordBytes: wholeNumber(1, 500 * 1024 * 1024),
+  encoding: {
+    expected: 'the name of an encoding, such as "utf-8", "utf-16le", "windows-1252", "euc-kr" or "shift_jis"',
+    accepts: (value) => typeof value === "string" && encodingName(value) !== undefined,
+  },
+  invalidBytes: oneOf("fail", "replace"),
+  compression: oneOf(...Object.keys(EXTENSIONS), "none"),
+};
+
+export const SAVE_COMPRESSED_RULES: Rules<SaveCompressedOptions> = {
+  ...SAVE_RULES,
+  compression: oneOf(...WRITABLE_COMPRESSIONS, "none"),
+};
+
+export function textSource(paths: Paths, given?: number | TextFileOptions): FileSource {
+  const options = sourceOptions<TextFileOptions>("textFile", given, { ...DECODING_RULES, delimiter: TEXT });
+  const settings = { ...textSettings(options), delimiter: options.delimiter };
+  return fileSource(paths, options, { reader: { format: "text", options: settings }, cut: textCutter(settings) });
+}
+
+export function wholeTextSource(paths: Paths, given?: number | WholeTextFilesOptions): FileSource {
+  const options = sourceOptions("wholeTextFiles", given, DECODING_RULES);
+  return fileSource(paths, options, { reader: { format: "wholeText", options: textSettings(options) }, cut: uncut });
+}
+
+export function binarySource(paths: Paths, given?: number | BinaryFilesOptions): FileSource {
+  const options = sourceOptions("binaryFiles", given, BINARY_RULES);
+  const { maxRecordBytes = DEFAULT_MAX_RECORD_BYTES } = options;
+  return fileSource(paths, options, { reader: { format: "binary", options: { maxRecordBytes } }, cut: uncut });
+}
+
+export function textTarget(path: string, given?: SaveTextOptions): FileTarget {
+  const options = checkOptions<SaveTextOptions>("saveAsTextFile", given, { ...SAVE_COMPRESSED_RULES, delimiter: TEXT });
+  const settings: WriteLinesSettings = { delimiter: options.delimiter ?? "\n" };
+  return compressedTarget(path, options, { writer: { format: "text", options: settings }, extension: "" });
+}
+
+export function compressedTarget(path: string, options: SaveCompressedOptions, format: TargetFormat): FileTarget {
+  return fileTarget(path, options, { ...format, compression: options.compression === "none" ? undefined : options.compression });
+}
+
+export function textSettings(options: WholeTextFilesOptions): TextSettings {
+  const { encoding, compression, invalidBytes = "fail", maxRecordBytes = DEFAULT_MAX_RECORD_BYTES } = options;
+  return { encoding: encoding && encodingName(encoding), compression, invalidBytes, maxRecordBytes };
+}
+
+/** A reader copes with any cut of any file; this only avoids cuts that would leave partitions empty. */
+export function textCutter(settings: TextSettings): SourceFormat["cut"] {
+  return async (file, goalBytes, { store }) => {
+    const splits = evenSplits(file, goalBytes);
+    let compression = settings.compression ?? compressionOfName(file.uri);
+    if (compression === undefined && splits.length > 1) {
+      compression = detectCompression(file.uri, asBuffer(await store.read(file.uri, { end: 16 })), settings);
+    }
+    if (compression && compression !== "none") {
+      return [{ split: wholeFile(file), divisible: false, expansion: COMPRESSION_RATIO }];
+    }
+    if (!terminatorEncoder(settings.encoding ?? "utf-8", settings.delimiter)) return uncut(file);
+    return splits.map((split) => ({ split, divisible: true }));
+  };
+}
+
+function uncut(file: ObjectInfo): Piece[] {
+  return [{ split: wholeFile(file), divisible: false }];
+}
+
+function encodingName(label: string): string | undefined {
+  try {
+    return new TextDecoder(ENCODING_ALIASES[label.toLowerCase().replace(/[-_]/g, "")] ?? label).encoding;
+  } catch {
+    return undefined;
+  }
+}
