@@ -4,7 +4,10 @@ export function asBuffer(bytes: Uint8Array): Buffer {
 }
 
 /** The first `limit` bytes of a stream, or all of a shorter one. The rest is not read. */
-export async function firstBytes(chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array>, limit = Infinity): Promise<Buffer> {
+export async function firstBytes(
+  chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array>,
+  limit = Infinity,
+): Promise<Buffer> {
   const kept: Uint8Array[] = [];
   let size = 0;
   for await (const chunk of chunks) {

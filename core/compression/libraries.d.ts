@@ -12,7 +12,13 @@ declare module "unbzip2-stream/lib/bzip2.js" {
     /** Returns the block size, in units of 100,000 bytes. */
     header(bits: ReadBits): number;
     /** Decodes one block. Returns the stream's checksum so far, or `null` at its end. */
-    decompress(bits: ReadBits, write: (byte: number) => void, work: Int32Array, size: number, checksum: number): number | null;
+    decompress(
+      bits: ReadBits,
+      write: (byte: number) => void,
+      work: Int32Array,
+      size: number,
+      checksum: number,
+    ): number | null;
   };
   export default bzip2;
 }

@@ -101,13 +101,19 @@ export class FolderStore implements Store {
       write: (chunk) => {
         const previous = writing;
         size += chunk.length;
-        writing = previous.then(() => opened().then((file) => writeAll(file, chunk)).catch(fail));
+        writing = previous.then(() =>
+          opened()
+            .then((file) => writeAll(file, chunk))
+            .catch(fail),
+        );
         writing.catch(() => {});
         return previous;
       },
       finish: async () => {
         await writing;
-        await opened().then((file) => file.close()).catch(fail);
+        await opened()
+          .then((file) => file.close())
+          .catch(fail);
         return { uri, size, id, parts: [] };
       },
       abort: async () => {
@@ -163,7 +169,9 @@ async function* walk(
     .map((name) => folder + name);
   for (let at = 0; at < paths.length; at += FILES_AT_ONCE) {
     const some = paths.slice(at, at + FILES_AT_ONCE);
-    for (const [path, stats] of await Promise.all(some.map(async (path) => [path, await statIfPresent(path)] as const))) {
+    for (const [path, stats] of await Promise.all(
+      some.map(async (path) => [path, await statIfPresent(path)] as const),
+    )) {
       if (stats?.isFile()) yield describe(path, stats);
       else if (stats?.isDirectory() && enter(path + sep)) yield* walk(path + sep, "", enter, [...ancestors, identity]);
     }
@@ -175,7 +183,12 @@ function statIfPresent(path: string): Promise<BigIntStats | undefined> {
 }
 
 function describe(uri: string, stats: BigIntStats): ObjectInfo {
-  return { uri, size: Number(stats.size), version: `${stats.size}-${stats.mtimeNs}`, modifiedMs: Number(stats.mtimeMs) };
+  return {
+    uri,
+    size: Number(stats.size),
+    version: `${stats.size}-${stats.mtimeNs}`,
+    modifiedMs: Number(stats.mtimeMs),
+  };
 }
 
 async function checkedSize(file: FileHandle, uri: string, version: string | undefined): Promise<number> {

@@ -17,7 +17,8 @@ export function expandBraces(pattern: string): string[] {
   const done = new Set<string>();
   const waiting = [pattern];
   for (let next = waiting.pop(), steps = 0; next !== undefined; next = waiting.pop()) {
-    if (++steps > MAX_ALTERNATIVES) throw new UsageError(`${pattern} has too many alternatives. Pass an array of paths.`);
+    if (++steps > MAX_ALTERNATIVES)
+      throw new UsageError(`${pattern} has too many alternatives. Pass an array of paths.`);
     const [, before, choices, after] = /^(.*)\{([^{}]*)\}(.*)$/s.exec(next) ?? [];
     if (choices === undefined) done.add(next);
     else waiting.push(...choices.split(",").map((choice) => `${before}${choice}${after}`));
@@ -48,7 +49,8 @@ export class Glob {
   #reachable(names: readonly string[]): Set<number> {
     let reached = new Set([0]);
     for (let depth = 0; ; depth++) {
-      for (const index of reached) if (this.#steps[index] === "**" && index + 1 < this.#steps.length) reached.add(index + 1);
+      for (const index of reached)
+        if (this.#steps[index] === "**" && index + 1 < this.#steps.length) reached.add(index + 1);
       const name = names[depth];
       if (name === undefined) return reached;
       const next = new Set<number>();

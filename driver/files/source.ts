@@ -26,13 +26,18 @@ export function sourceOptions<Options extends SplitOptions>(
   options: number | Options | undefined,
   rules: Rules<Options>,
 ): Options {
-  return checkOptions(operation, typeof options === "number" ? ({ minPartitions: options } as Options) : options, rules);
+  return checkOptions(
+    operation,
+    typeof options === "number" ? ({ minPartitions: options } as Options) : options,
+    rules,
+  );
 }
 
 export function fileSource(paths: Paths, options: SplitOptions, format: SourceFormat): FileSource {
   const locations = locate(paths);
   return {
-    description: [paths].flat().slice(0, 3).join(", ") + (locations.length > 3 ? ` and ${locations.length - 3} more` : ""),
+    description:
+      [paths].flat().slice(0, 3).join(", ") + (locations.length > 3 ? ` and ${locations.length - 3} more` : ""),
     async plan(environment) {
       const files = await listFiles(locations, environment.store);
       const goal = goalBytes(sum(files.map(({ size }) => size)), options, environment);
@@ -47,7 +52,8 @@ export function fileSource(paths: Paths, options: SplitOptions, format: SourceFo
         files: files.map(({ uri }) => uri),
         async prepare(indexes, scan) {
           const wanted = indexes.flatMap((index) => (partitions[index] as InputPartition).splits);
-          if (environment.remote) await mapConcurrently([...new Set(wanted.map(({ name }) => name))], upload, UPLOADS_AT_ONCE);
+          if (environment.remote)
+            await mapConcurrently([...new Set(wanted.map(({ name }) => name))], upload, UPLOADS_AT_ONCE);
           await prepareFormat?.(wanted, scan);
         },
       };

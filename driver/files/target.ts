@@ -144,13 +144,19 @@ async function refuseOwnInput(uri: string, inputs: readonly string[]): Promise<v
   const target = await resolveLinks(uri);
   await mapConcurrently(inputs, async (input) => {
     if (!contains(uri, input) && !contains(target, await resolveLinks(input))) return;
-    throw new OutputError(`Cannot save to ${uri}: that would overwrite ${input}, which is this job's own input. Save to another path.`);
+    throw new OutputError(
+      `Cannot save to ${uri}: that would overwrite ${input}, which is this job's own input. Save to another path.`,
+    );
   });
 }
 
 async function refuseVitalFolder(uri: string, scratch: string): Promise<void> {
   const target = await resolveLinks(uri);
-  const vital = { "the working directory": process.cwd(), "the home folder": homedir(), "this context's scratch": scratch };
+  const vital = {
+    "the working directory": process.cwd(),
+    "the home folder": homedir(),
+    "this context's scratch": scratch,
+  };
   for (const [what, path] of Object.entries(vital)) {
     if (contains(target, await resolveLinks(path))) {
       throw new OutputError(`Cannot overwrite ${uri}: that would delete ${what}. Save to a folder inside it.`);
@@ -175,7 +181,9 @@ function makeFolder(folder: string): Promise<string | undefined> {
 }
 
 function occupied(uri: string): OutputError {
-  return new OutputError(`${uri} already exists and holds data. Pass { overwrite: true } to replace it, or save to another path.`);
+  return new OutputError(
+    `${uri} already exists and holds data. Pass { overwrite: true } to replace it, or save to another path.`,
+  );
 }
 
 function failure(uri: string): (cause: unknown) => never {

@@ -113,7 +113,10 @@ export function textTarget(path: string, given?: SaveTextOptions): FileTarget {
 }
 
 export function compressedTarget(path: string, options: SaveCompressedOptions, format: TargetFormat): FileTarget {
-  return fileTarget(path, options, { ...format, compression: options.compression === "none" ? undefined : options.compression });
+  return fileTarget(path, options, {
+    ...format,
+    compression: options.compression === "none" ? undefined : options.compression,
+  });
 }
 
 export function textSettings(options: WholeTextFilesOptions): TextSettings {

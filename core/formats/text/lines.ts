@@ -23,7 +23,7 @@ function splitMixedLines(text: string): string[] {
   for (let start = 0; start < text.length; ) {
     if (lf < start) lf = indexOrEnd(text, "\n", start);
     if (cr < start) cr = indexOrEnd(text, "\r", start);
-    const end = cr < lf ? cr : lf;
+    const end = Math.min(cr, lf);
     lines.push(text.slice(start, end));
     start = cr + 1 === lf ? lf + 1 : end + 1;
   }

@@ -3,7 +3,13 @@ import { asBuffer, firstBytes } from "../../bytes.ts";
 import { type Compression, decompressStream } from "../../compression/index.ts";
 import { InputError, LimitError } from "../../errors.ts";
 import type { InputFile } from "../input-file.ts";
-import { detectCompression, detectEncoding, type TextEncoding, type TextSettings, terminatorEncoder } from "./layout.ts";
+import {
+  detectCompression,
+  detectEncoding,
+  type TextEncoding,
+  type TextSettings,
+  terminatorEncoder,
+} from "./layout.ts";
 import { CR, customTerminator, LF, lineTerminator, type Terminator } from "./terminator.ts";
 
 /** A record that is kept pins the string of its whole block, so blocks stay small. */
@@ -46,7 +52,12 @@ export class TextFile {
     return new TextFile(file, settings, compression, detectEncoding(name, head, settings));
   }
 
-  private constructor(file: InputFile, settings: TextSettings, compression: Compression | undefined, encoding: TextEncoding) {
+  private constructor(
+    file: InputFile,
+    settings: TextSettings,
+    compression: Compression | undefined,
+    encoding: TextEncoding,
+  ) {
     this.name = file.split.name;
     this.size = file.split.size;
     this.encoding = encoding;
@@ -85,7 +96,9 @@ export class TextFile {
         const needed = filled + Math.min(step, chunk.length - at);
         if (needed > buffer.length) {
           // Pages that are never written cost nothing, so few large steps use less memory than many small ones.
-          const larger = Buffer.allocUnsafe(Math.min(filled > 0 ? 8 * needed : needed, limit + terminator.length + step));
+          const larger = Buffer.allocUnsafe(
+            Math.min(filled > 0 ? 8 * needed : needed, limit + terminator.length + step),
+          );
           buffer.copy(larger, 0, 0, filled);
           buffer = larger;
         }
@@ -126,7 +139,9 @@ export class TextFile {
   async place(range: Range, position: number): Promise<string> {
     const first = this.#storedTerminator ? await this.#firstStart(range, this.#storedTerminator) : 0;
     const exact = this.encoding.name === "utf-8" && !this.#compression;
-    const offset = exact ? `byte offset ${first + position}` : `byte offset ${position} of the decoded text${first > 3 ? ` from stored byte ${first} on` : ""}`;
+    const offset = exact
+      ? `byte offset ${first + position}`
+      : `byte offset ${position} of the decoded text${first > 3 ? ` from stored byte ${first} on` : ""}`;
     if (first + position > MAX_RECOUNT_BYTES) return `${this.name}, ${offset}`;
     const before = await countLines(this.utf8({ start: 0, end: range.start }, "replace"), Infinity);
     const line = 1 + before + (await countLines(this.utf8(range, "replace"), position));
