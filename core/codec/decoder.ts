@@ -119,6 +119,12 @@ export class Decoder {
     return text;
   }
 
+  #number(): number {
+    const number = this.read();
+    if (typeof number !== "number") throw this.#in.corrupt("a number is missing");
+    return number;
+  }
+
   #extended(): object {
     const prototype = this.#class();
     const object = this.#builtInOrCorrupt(this.#in.byte());
@@ -149,7 +155,7 @@ export class Decoder {
     const input = this.#in;
     switch (tag) {
       case Tag.DATE:
-        return new Date(this.read() as number);
+        return new Date(this.#number());
       case Tag.BINARY:
         return this.#binary();
       case Tag.MAP:

@@ -74,8 +74,8 @@ export class Encoder {
     if (typeof value === "object" && value !== null) {
       if (depth >= WATCHED_DEPTH) this.#watch(value, depth);
       if (Array.isArray(value)) {
-        // The result of a regular expression's match is known by its `index`.
-        if (value.constructor === Array && !("index" in value)) this.#array(value, depth + 1);
+        // The result of a regular expression's match is known by its `groups`.
+        if (value.constructor === Array && !("groups" in value)) this.#array(value, depth + 1);
         else this.#instance(value, depth + 1);
       } else if (Object.getPrototypeOf(value) === Object.prototype) this.#object(value, Object.prototype, depth + 1);
       else this.#instance(value, depth + 1);
@@ -122,7 +122,7 @@ export class Encoder {
       for (const name of names) this.#out.string(name);
     } else if (shape.index < SHORT_SHAPES) this.#out.byte(SHORT_SHAPE + shape.index);
     else this.#out.header(Tag.SHAPE, shape.index);
-    for (let index = 0; index < names.length; index++) this.#value((object as Fields)[names[index] as string], depth);
+    for (let index = 0; index < names.length; index++) this.#value((object as Fields)[names[index]], depth);
   }
 
   /** Anything but a plain object or a dense, plain array. */
@@ -133,11 +133,11 @@ export class Encoder {
       this.#object(object, derived || prototype === null ? prototype : Object.prototype, depth);
       return;
     }
+    if (!canTravel(base)) throw cannotTravel(object, base);
     if (--this.#untilAudit < 0 && base !== "URL" && base !== "Array") this.#audit(object);
     const names = ArrayBuffer.isView(object) ? [] : Object.keys(object);
     const extended = derived || names.length > 0;
     if (extended) {
-      if (!canTravel(base)) throw cannotTravel(object, base);
       this.#out.byte(Tag.EXTENDED);
       this.#class(object, derived ? prototype : Object.prototype);
     }

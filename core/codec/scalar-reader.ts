@@ -1,14 +1,11 @@
 import { SerializationError } from "../errors.ts";
+import { SHORT_LENGTH, shortAscii } from "./short-ascii.ts";
 
 /** Node's own readers, without the argument checks of `Buffer#toString`. */
 interface SliceBuffer extends Buffer {
   latin1Slice(start: number, end: number): string;
   utf8Slice(start: number, end: number): string;
 }
-
-/** Up to this length, `String.fromCharCode` is faster than a native call. */
-const SHORT_LENGTH = 16;
-const UNITS = Array.from({ length: SHORT_LENGTH + 1 }, (_, length) => Array.from({ length }, () => 0));
 
 /** Reads scalars from a buffer, never past its end. A string that it returns is a copy, and keeps nothing alive. */
 export class ScalarReader {
@@ -32,7 +29,7 @@ export class ScalarReader {
   }
 
   byte(): number {
-    return this.#bytes[this.#advance(1)] as number;
+    return this.#bytes[this.#advance(1)];
   }
 
   count(): number {
@@ -86,11 +83,9 @@ export class ScalarReader {
 
   ascii(length: number): string {
     const start = this.#advance(length);
-    const bytes = this.#bytes;
-    if (length > SHORT_LENGTH) return bytes.latin1Slice(start, start + length);
-    const units = UNITS[length] as number[];
-    for (let index = 0; index < length; index++) units[index] = bytes[start + index] as number;
-    return String.fromCharCode.apply(null, units);
+    return length > SHORT_LENGTH
+      ? this.#bytes.latin1Slice(start, start + length)
+      : shortAscii(this.#bytes, start, length);
   }
 
   utf8(size: number): string {

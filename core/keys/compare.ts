@@ -32,7 +32,7 @@ export function compareAt(a: unknown, b: unknown, depth: number): number {
 }
 
 function surrogatesLast(unit: number): number {
-  return unit < 0xe000 ? unit + 0x2000 : unit;
+  return unit < 0xe000 ? unit + 0x2800 : unit;
 }
 
 /** `NaN` comes last, as in Spark. */
@@ -90,8 +90,8 @@ function compareObjects(a: Fields, b: Fields, depth: number): number {
   const namesB = sortedNames(b);
   const length = Math.min(namesA.length, namesB.length);
   for (let index = 0; index < length; index++) {
-    const name = namesA[index] as string;
-    const other = namesB[index] as string;
+    const name = namesA[index];
+    const other = namesB[index];
     const order = name === other ? compareAt(a[name], b[name], depth) : compareStrings(name, other);
     if (order !== 0) return order;
   }

@@ -25,7 +25,7 @@ function fieldsEqual(a: Fields, b: Fields, depth: number): boolean {
   const others = Object.keys(b);
   if (names.length !== others.length || classOf(a) !== classOf(b)) return false;
   for (let index = 0; index < names.length; index++) {
-    const name = names[index] as string;
+    const name = names[index];
     if (name !== others[index] && !Object.prototype.propertyIsEnumerable.call(b, name)) return false;
     if (!equalAt(a[name], b[name], depth)) return false;
   }

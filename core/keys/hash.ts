@@ -1,5 +1,8 @@
+import { SerializationError } from "../errors.ts";
 import { deeper, type Fields, Kind, kindOf, partsOf } from "./kinds.ts";
 
+/** A sparse array can be billions of items long at no cost, and hashing it would take minutes. */
+const MAX_ITEMS = 2 ** 24;
 const NAN_HASH = 0x7ff80000;
 const bits = new DataView(new ArrayBuffer(8));
 
@@ -30,6 +33,7 @@ function hashDouble(value: number): number {
 }
 
 function hashItems(items: readonly unknown[], depth: number): number {
+  if (items.length > MAX_ITEMS) throw new SerializationError(`An array in a key has over ${MAX_ITEMS} items.`);
   let hash = items.length;
   for (let index = 0; index < items.length; index++) hash = combine(hash, hashAt(items[index], depth));
   return scramble(hash);
@@ -76,7 +80,7 @@ function hashBigint(value: bigint): number {
 
 function hashBytes(bytes: Uint8Array): number {
   let hash = bytes.length;
-  for (let index = 0; index < bytes.length; index++) hash = Math.imul(hash ^ (bytes[index] as number), 0x01000193);
+  for (let index = 0; index < bytes.length; index++) hash = Math.imul(hash ^ bytes[index], 0x01000193);
   return scramble(hash);
 }
 
