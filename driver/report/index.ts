@@ -71,7 +71,7 @@ export class Reporter {
   /** Writes the finished jobs as one self-contained page. */
   async saveReport(path: string): Promise<void> {
     const { saveReport } = await import("./html/save.ts");
-    await saveReport(path, [this]);
+    saveReport(path, [this]);
   }
 
   /** Gives the terminal back. The jobs stay readable. */

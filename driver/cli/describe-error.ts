@@ -1,0 +1,80 @@
+import { sep } from "node:path";
+import { inspect } from "node:util";
+import { SourceLines, userFrames } from "../report/source.ts";
+import { paint } from "../report/terminal/output.ts";
+import { printable } from "../report/text.ts";
+
+const MAX_CAUSES = 5;
+const MAX_FRAMES = 6;
+const MAX_LINE = 120;
+
+/**
+ * What was thrown, for the terminal: the message, the user's own line and stack frames, and the causes.
+ * `EMBERLINE_DEBUG` asks for all of it.
+ */
+export function describeError(thrown: unknown): string {
+  if (process.env.EMBERLINE_DEBUG) return printable(inspect(thrown, { depth: MAX_CAUSES }));
+  const lines: string[] = [];
+  const told: string[] = [];
+  const chain = causesOf(thrown);
+  // The deepest of the user's frames is the place to look.
+  const sites = chain.map((error) => (error instanceof Error ? sitesOf(error) : []));
+  const culprit = sites.findLast((list) => list.length > 0)?.[0];
+  const shown = new Set<string>();
+
+  for (const [depth, error] of chain.entries()) {
+    const fresh = sites[depth].filter((site) => !shown.has(site));
+    const [name, message] = error instanceof Error ? [error.name, String(error.message)] : ["Thrown", inspect(error)];
+    const repeated = told.some((earlier) => earlier.includes(message));
+    told.push(message);
+    if (repeated && fresh.length === 0) continue;
+    const title = paint("red", printable(`${depth > 0 ? "Caused by " : ""}${name}`));
+    lines.push(repeated || message === "" ? title : `${title}: ${printable(message)}`);
+    for (const site of fresh) {
+      shown.add(site);
+      lines.push(paint("dim", `    at ${printable(site)}`));
+    }
+    if (error instanceof AggregateError) {
+      lines.push(...error.errors.slice(0, MAX_CAUSES).map((inner) => `  - ${printable(String(inner))}`));
+    }
+  }
+  if (culprit) lines.push(...excerpt(culprit));
+  return [...shown].reduce((text, site) => text.replaceAll(site, () => nearby(site)), lines.join("\n"));
+}
+
+function nearby(site: string): string {
+  const folder = process.cwd() + sep;
+  return site.startsWith(folder) ? site.slice(folder.length) : site;
+}
+
+function causesOf(thrown: unknown): unknown[] {
+  // `await using` wraps the script's own error when disposal fails too.
+  if (thrown instanceof Error && thrown.name === "SuppressedError" && "suppressed" in thrown) {
+    return causesOf(thrown.suppressed);
+  }
+  const chain = [thrown];
+  for (let last = thrown; last instanceof Error && last.cause !== undefined && chain.length <= MAX_CAUSES; ) {
+    last = last.cause;
+    chain.push(last);
+  }
+  return chain;
+}
+
+function sitesOf(error: Error): string[] {
+  const site = "site" in error && typeof error.site === "string" && error.site !== "" ? [error.site] : [];
+  return [...new Set([...site, ...userFrames(error.stack ?? "")])].slice(0, MAX_FRAMES);
+}
+
+function excerpt(site: string): string[] {
+  const found = new SourceLines().at(site);
+  if (!found) return [];
+  const from = Math.max(0, found.column - MAX_LINE + 20);
+  const text = found.text.replaceAll("\t", " ");
+  const indent = printable(text.slice(from, Math.max(from, found.column - 1))).length;
+  const gutter = String(found.line);
+  return [
+    "",
+    `  ${paint("dim", `${gutter} |`)} ${printable(text.slice(from, from + MAX_LINE))}`,
+    `  ${paint("dim", `${" ".repeat(gutter.length)} |`)} ${" ".repeat(indent)}${paint("red", "^")}`,
+  ];
+}

@@ -1,0 +1,59 @@
+/** Finds the user's own code behind call sites and stack traces. */
+import { readFileSync, statSync } from "node:fs";
+import { isAbsolute } from "node:path";
+import { fileURLToPath } from "node:url";
+
+const MAX_FILE_BYTES = 5_000_000;
+const ENGINE_FOLDERS = ["core", "driver", "functions"].map((name) =>
+  fileURLToPath(new URL(`../../${name}/`, import.meta.url)),
+);
+
+/** Whether a file is part of Emberline or of an installed package. */
+export function isLibraryFile(path: string): boolean {
+  return /[\\/]node_modules[\\/]|^\/var\/(task|runtime)\//.test(path) || ENGINE_FOLDERS.some((f) => path.startsWith(f));
+}
+
+/** The `file:line:column` of each frame in the user's files, innermost first. */
+export function userFrames(stack: string): string[] {
+  return stack.split("\n").flatMap((frame) => {
+    const [, file, position] = /^\s+at (?:async )?(?:[^/]*? \()?(.+?)(:\d+:\d+)\)?$/.exec(frame) ?? [];
+    if (file === undefined) return [];
+    const path = pathOf(file);
+    return isAbsolute(path) && !isLibraryFile(path) ? [path + position] : [];
+  });
+}
+
+function pathOf(file: string): string {
+  return file.startsWith("file:///") && URL.canParse(file) ? fileURLToPath(file) : file;
+}
+
+export interface SourceLine {
+  text: string;
+  /** Both count from 1. */
+  line: number;
+  column: number;
+}
+
+/** Reads lines of scripts, each file once. */
+export class SourceLines {
+  readonly #files = new Map<string, string[]>();
+
+  /** The line at `file:line:column`, unless the file is gone or, as in the shell, never was. */
+  at(site: string): SourceLine | undefined {
+    const [, file, line, column] = /^(.+):(\d+):(\d+)$/.exec(site) ?? [];
+    if (file === undefined) return undefined;
+    if (!this.#files.has(file)) this.#files.set(file, readScript(file));
+    const text = this.#files.get(file)?.[Number(line) - 1];
+    return text === undefined ? undefined : { text, line: Number(line), column: Number(column) };
+  }
+}
+
+function readScript(file: string): string[] {
+  try {
+    const path = pathOf(file);
+    const readable = /\.[cm]?[jt]sx?$/.test(path) && statSync(path).size <= MAX_FILE_BYTES;
+    return readable ? readFileSync(path, "utf8").split(/\r?\n/) : [];
+  } catch {
+    return [];
+  }
+}
