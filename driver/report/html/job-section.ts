@@ -111,7 +111,7 @@ function costTable({ usage: total }: JobSummary, stages: readonly StageSummary[]
   return html`<h3>Cost by stage <small>estimated from list prices</small></h3>${table("Cost by stage", rows, [
     { title: "Stage", text: true, cell: ({ name }) => name },
     { title: "Invocations", cell: ({ invocations }) => formatCount(invocations) },
-    { title: "GB-seconds", cell: ({ gbSeconds }) => gbSeconds.toFixed(2) },
+    { title: "GB-seconds", cell: ({ gbSeconds }) => (gbSeconds < 100 ? gbSeconds.toFixed(2) : formatCount(gbSeconds)) },
     { title: "S3 requests", cell: ({ requests }) => formatCount(requests) },
     { title: "Dollars", cell: ({ dollars }) => [formatDollars(dollars), meter(dollars, total.dollars)] },
   ])}`;

@@ -41,7 +41,7 @@ function totals(jobs: readonly JobSummary[]): Markup {
   const tiles = [
     ["Time", formatDuration(busyMs(jobs)), counted(jobs.length, "job") + (failed > 0 ? `, ${failed} failed` : "")],
     ["Tasks", formatCount(tasks), counted(failures, "failed attempt")],
-    ["Input", formatBytes(metrics.inputBytes), `${formatCompact(metrics.recordsIn)} records in all stages`],
+    ["Input", formatBytes(metrics.inputBytes), `stages read ${formatCompact(metrics.recordsIn)} records`],
     ["Shuffle", formatBytes(metrics.shuffleWriteBytes), `${formatBytes(metrics.spillBytes)} spilled`],
     ["Cache hits", formatCount(metrics.cacheHits), `${formatCount(metrics.cacheMemoryHits)} in memory`],
     ["Estimated cost", formatDollars(usage.dollars), counted(requestCount(usage), "S3 request")],

@@ -103,6 +103,8 @@ table[aria-label="Accumulators"] td:first-child { width: 25%; white-space: norma
 .plot svg { position: relative; display: block; width: 100%; }
 .plot path { fill: var(--color); }
 .plot .sparse path { stroke: var(--panel); stroke-width: 0.6; vector-effect: non-scaling-stroke; }
+.crowded :is(.failed, .retry, .backup) { stroke: var(--color); stroke-width: 3; vector-effect: non-scaling-stroke; }
+.timeline:not(:has([value="1"]:checked)) .crowded { height: 80vh; }
 .plot path:has(title):hover { fill: var(--ink); }
 .tick {
   position: absolute; top: 0; bottom: 0; display: flex; align-items: end; padding-left: 4px;

@@ -26,10 +26,10 @@ function oddityOf({ status, backup, attemptNumber }: AttemptRecord): Bar["oddity
   return attemptNumber > 0 ? "retry" : undefined;
 }
 
-/** `attempts` are in the order in which they started. */
 function intoLanes(attempts: readonly AttemptRecord[]): { bars: Bar[]; lanes: number } {
   const busyUntil: number[] = [];
-  const bars = attempts.map((attempt) => {
+  const inOrder = attempts.toSorted((a, b) => a.start - b.start);
+  const bars = inOrder.map((attempt) => {
     const free = busyUntil.findIndex((end) => end <= attempt.start);
     const lane = free === -1 ? busyUntil.length : free;
     busyUntil[lane] = attempt.end;
@@ -73,6 +73,7 @@ export function timeline(id: string, job: JobSummary, attempts: readonly Attempt
 
   const stages = job.stages.filter(({ tasks }) => tasks > 0);
   const oddities = Object.entries(LEGEND).filter(([name]) => bars.some(({ oddity }) => oddity === name));
+  const density = lanes > 60 ? "crowded" : bars.length <= 500 && "sparse";
   const height = Math.min(360, lanes * (lanes > 4 ? 14 : 24));
   return html`<div class="timeline"><div class="legend">
 ${stages.length <= 10 && stages.map((stage) => html`<span class="key ${stageColor(stage.id)}">stage ${stage.id}</span>`)}
@@ -80,7 +81,7 @@ ${oddities.map(([name, label]) => html`<span class="key ${name}">${label}</span>
 <span class="zoom">${ZOOMS.map((zoom) => html`<label><input type="radio" name="${id}" value="${zoom}"${zoom === 1 && html` checked`}>${zoom}×</label>`)}</span></div>
 <div class="scroll" tabindex="0"><div class="plot">
 ${ticks(span).map((time) => html`<span class="tick" style="left:${(100 * xOf(time)) / WIDTH}%">${formatDuration(time)}</span>`)}
-<svg role="img" aria-label="${counted(attempts.length, "attempt")}, up to ${formatCount(lanes)} at once" viewBox="0 0 ${WIDTH} ${lanes * LANE}" preserveAspectRatio="none" height="${height}"${bars.length <= 500 && lanes <= 40 && html` class="sparse"`}>
+<svg role="img" aria-label="${counted(attempts.length, "attempt")}, up to ${formatCount(lanes)} at once" viewBox="0 0 ${WIDTH} ${lanes * LANE}" preserveAspectRatio="none" height="${height}" class="${density}">
 ${[...merged].map(([color, path]) => html`<path class="${color}" d="${path}"/>`)}
 ${single.map((bar) => html`<path class="${colorOf(bar)}" d="${shape(bar)}"><title>${tooltip(bar.attempt)}</title></path>\n`)}
 </svg></div></div>
