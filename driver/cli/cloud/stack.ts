@@ -1,0 +1,148 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import {
+  CloudFormationClient,
+  CreateStackCommand,
+  DeleteStackCommand,
+  DescribeStackEventsCommand,
+  DescribeStackResourcesCommand,
+  DescribeStacksCommand,
+  type Stack,
+  UpdateStackCommand,
+} from "@aws-sdk/client-cloudformation";
+import { clientConfig } from "../../../core/aws/client-config.ts";
+import { DeploymentError, messageOf } from "../../../core/errors.ts";
+import { awsError, stackNameOf, type Target } from "./options.ts";
+import { STACK_DESCRIPTION, type Template } from "./template.ts";
+
+/** A stack that no operation is changing. */
+export interface SettledStack {
+  status: string;
+  parameters: Record<string, string | undefined>;
+  outputs: Record<string, string | undefined>;
+}
+
+/** The CloudFormation stack of one engine. It refuses to touch a stack that something else made. */
+export class EngineStack {
+  readonly name: string;
+  readonly #client: CloudFormationClient;
+
+  constructor(target: Target) {
+    this.name = stackNameOf(target);
+    this.#client = new CloudFormationClient(clientConfig(target.aws));
+  }
+
+  region(): Promise<string> {
+    return this.#call("find", () => this.#client.config.region());
+  }
+
+  /** Waits for any operation that is under way, and gives the stack if there then is one. */
+  async settled(): Promise<SettledStack | undefined> {
+    for (let pauseMs = 250; ; pauseMs = Math.min(3000, pauseMs * 1.5)) {
+      const stack = await this.#describe();
+      const status = stack?.StackStatus;
+      if (!stack || !status || status === "DELETE_COMPLETE") return undefined;
+      if (stack.Description !== STACK_DESCRIPTION) {
+        throw new DeploymentError(
+          `The stack ${this.name} was not made by \`emberline deploy\`, so it is left alone. Choose another name with --function.`,
+        );
+      }
+      if (!status.endsWith("_IN_PROGRESS")) {
+        return {
+          status,
+          parameters: Object.fromEntries((stack.Parameters ?? []).map((p) => [p.ParameterKey, p.ParameterValue])),
+          outputs: Object.fromEntries((stack.Outputs ?? []).map((output) => [output.OutputKey, output.OutputValue])),
+        };
+      }
+      await sleep(pauseMs);
+    }
+  }
+
+  async apply(
+    verb: "create" | "update",
+    template: Template,
+    parameters: Record<string, string>,
+  ): Promise<SettledStack> {
+    const input = {
+      StackName: this.name,
+      TemplateBody: JSON.stringify(template),
+      Parameters: Object.entries(parameters).map(([ParameterKey, ParameterValue]) => ({
+        ParameterKey,
+        ParameterValue,
+      })),
+      Capabilities: ["CAPABILITY_IAM" as const],
+    };
+    const changed = await this.#call(verb, async () => {
+      try {
+        if (verb === "create") await this.#client.send(new CreateStackCommand(input));
+        else await this.#client.send(new UpdateStackCommand(input));
+        return true;
+      } catch (thrown) {
+        if (messageOf(thrown).includes("No updates are to be performed")) return false;
+        throw thrown;
+      }
+    });
+    const stack = await this.settled();
+    if (stack && (!changed || stack.status === `${verb.toUpperCase()}_COMPLETE`)) return stack;
+    throw await this.#failure(verb, stack);
+  }
+
+  async delete(): Promise<void> {
+    await this.#call("delete", () => this.#client.send(new DeleteStackCommand({ StackName: this.name })));
+    const remains = await this.settled();
+    if (remains) throw await this.#failure("delete", remains);
+  }
+
+  /** The scratch bucket, unless it was never made or is already deleted. */
+  async bucket(): Promise<string | undefined> {
+    const { StackResources = [] } = await this.#call("read", () =>
+      this.#client.send(new DescribeStackResourcesCommand({ StackName: this.name })),
+    );
+    const bucket = StackResources.find(({ ResourceType }) => ResourceType === "AWS::S3::Bucket");
+    return /^(CREATE_FAILED|DELETE_COMPLETE)$/.test(bucket?.ResourceStatus ?? "")
+      ? undefined
+      : bucket?.PhysicalResourceId;
+  }
+
+  close(): void {
+    this.#client.destroy();
+  }
+
+  #describe(): Promise<Stack | undefined> {
+    return this.#call("read", async () => {
+      try {
+        return (await this.#client.send(new DescribeStacksCommand({ StackName: this.name }))).Stacks?.[0];
+      } catch (thrown) {
+        if (/^Stack .* does not exist/.test(messageOf(thrown))) return undefined;
+        throw thrown;
+      }
+    });
+  }
+
+  /** Names the resources that failed in the latest operation, each with CloudFormation's reason. */
+  async #failure(verb: string, stack: SettledStack | undefined): Promise<DeploymentError> {
+    const { StackEvents: newestFirst = [] } = await this.#client
+      .send(new DescribeStackEventsCommand({ StackName: this.name }))
+      .catch(() => ({ StackEvents: [] }));
+    const start = newestFirst.findIndex(
+      (event) => event.LogicalResourceId === this.name && event.ResourceStatus === `${verb.toUpperCase()}_IN_PROGRESS`,
+    );
+    const reasons = newestFirst
+      .slice(0, start < 0 ? undefined : start)
+      .filter(({ ResourceStatus, ResourceStatusReason: why }) => ResourceStatus?.endsWith("_FAILED") && why)
+      .filter(({ ResourceStatusReason: why }) => !why?.endsWith("cancelled"))
+      .map((event) => `\n  ${event.ResourceType} ${event.LogicalResourceId}: ${event.ResourceStatusReason}`)
+      .reverse();
+    return new DeploymentError(
+      `CloudFormation could not ${verb} the stack ${this.name} (${stack?.status ?? "it is gone"}). ` +
+        `Mend the cause, and run the command again.${reasons.join("")}`,
+    );
+  }
+
+  async #call<Result>(verb: string, send: () => Promise<Result>): Promise<Result> {
+    try {
+      return await send();
+    } catch (thrown) {
+      throw awsError(thrown, `${verb} the stack ${this.name}`);
+    }
+  }
+}
