@@ -1,0 +1,10 @@
+/** `node bundle-main.js ENTRY FOLDER` bundles a pipeline, for a caller that cannot await. */
+import { messageOf } from "../core/errors.ts";
+import { bundlePipeline } from "../functions/pipeline/bundle.ts";
+
+try {
+  await bundlePipeline(process.argv[2], process.argv[3]);
+} catch (error) {
+  console.error(messageOf(error));
+  process.exitCode = 1;
+}

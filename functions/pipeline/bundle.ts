@@ -1,0 +1,54 @@
+import { existsSync } from "node:fs";
+import { writeFile } from "node:fs/promises";
+import { basename, join, resolve } from "node:path";
+import { fileURLToPath } from "node:url";
+import { build } from "esbuild";
+import { messageOf, UsageError } from "../../core/errors.ts";
+import { packagesPlugin } from "../../driver/closures/bundler-plugin.ts";
+
+const BUNDLE = "pipeline.mjs";
+
+// Source maps apply only to modules that are loaded after they are turned on.
+const LOADER = `process.setSourceMapsEnabled(true);\nexport const { handler } = await import("./${BUNDLE}");\n`;
+
+const REQUIRE =
+  'import { createRequire as __createRequire } from "node:module"; const require = __createRequire(import.meta.url);';
+
+const ownFile = (path: string): string => fileURLToPath(new URL(path, import.meta.url));
+
+/** Fills `folder` with a function's code: the user's entry, all that it imports, and `index.handler` to run it. */
+export async function bundlePipeline(entry: string, folder: string): Promise<void> {
+  const path = resolve(entry);
+  if (!existsSync(path)) throw new UsageError(`The pipeline's entry does not exist: ${path}`);
+  const { outputFiles } = await build({
+    stdin: {
+      contents: [
+        `import { createHandler } from ${JSON.stringify(ownFile("./handler.js"))};`,
+        `import definition from ${JSON.stringify(path)};`,
+        "export const handler = createHandler(definition);",
+      ].join("\n"),
+      resolveDir: process.cwd(),
+      sourcefile: "emberline-handler.js",
+    },
+    // Nothing is written here: it makes the map name files from the project's root, the same on every machine.
+    outfile: BUNDLE,
+    write: false,
+    bundle: true,
+    format: "esm",
+    platform: "node",
+    target: "node20",
+    sourcemap: "linked",
+    sourcesContent: false,
+    keepNames: true,
+    // The handler and the entry must share one copy of the engine.
+    alias: { emberline: ownFile("../../driver/index.js"), "emberline/pipeline": ownFile("./index.js") },
+    external: ["esbuild"],
+    banner: { js: REQUIRE },
+    plugins: [packagesPlugin()],
+    logLevel: "silent",
+  }).catch((cause: unknown) => {
+    throw new UsageError(`Cannot bundle the pipeline ${entry}. ${messageOf(cause)}`, { cause });
+  });
+  for (const file of outputFiles) await writeFile(join(folder, basename(file.path)), file.contents);
+  await writeFile(join(folder, "index.mjs"), LOADER);
+}
