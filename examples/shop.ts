@@ -59,5 +59,5 @@ const span = purchases
 const bestCustomers = await spending.join(span).top(3, ([, [{ total }]]) => total);
 console.log("Best customers");
 for (const [customer, [{ visits, total, largest }, dates]] of bestCustomers) {
-  console.log(`  ${customer}: ${money(total)} in ${visits} purchases, the largest ${money(largest)}, ${dates}`);
+  console.log(`  ${customer}: ${money(total)} from ${dates}; visits ${visits}, largest ${money(largest)}`);
 }

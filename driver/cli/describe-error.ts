@@ -24,11 +24,14 @@ export function describeError(thrown: unknown): string {
 
   for (const [depth, error] of chain.entries()) {
     const fresh = sites[depth].filter((site) => !shown.has(site));
-    const [name, message] = error instanceof Error ? [error.name, String(error.message)] : ["Thrown", inspect(error)];
+    const [name, message] =
+      error instanceof Error
+        ? [error.name, String(error.message)]
+        : ["", typeof error === "string" ? error : inspect(error)];
     const repeated = told.some((earlier) => earlier.includes(message));
     told.push(message);
     if (repeated && fresh.length === 0) continue;
-    const title = paint("red", printable(`${depth > 0 ? "Caused by " : ""}${name}`));
+    const title = paint("red", printable(depth > 0 ? `Caused by ${name}`.trimEnd() : name || "Thrown"));
     lines.push(repeated || message === "" ? title : `${title}: ${printable(message)}`);
     for (const site of fresh) {
       shown.add(site);

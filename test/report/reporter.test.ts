@@ -1,5 +1,7 @@
 import { afterEach, beforeEach, describe, expect, test, vi } from "vitest";
+import { History } from "../../driver/report/history.ts";
 import { Reporter, type ReporterOptions } from "../../driver/report/index.ts";
+import { JobRecord } from "../../driver/report/job-record.ts";
 import { formatBytes, formatCount, formatDollars, formatDuration } from "../../driver/report/text.ts";
 import { scriptJob } from "./scripted-job.ts";
 
@@ -65,15 +67,15 @@ describe("summaries", () => {
   });
 
   test("a long-lived context forgets its oldest timelines, then its oldest jobs", () => {
-    const reporter = reporterWith({ progress: false });
+    const history = new History();
     for (let id = 0; id < 10_050; id++) {
-      const job = scriptJob(reporter, id);
-      job.stage(id, 20);
-      for (let partition = 0; partition < 20; partition++) job.attempt(id, partition);
-      job.end();
+      const record = new JobRecord({ type: "job-started", job: id, time: 0, action: { name: "count", site: "" } });
+      record.detail.attempts.length = 20;
+      history.add(record);
     }
-    expect(reporter.jobs.map(({ id }) => id)).toEqual(Array.from({ length: 10_000 }, (_, index) => index + 50));
-    expect([...reporter.history.details.keys()]).toEqual(reporter.jobs.slice(-5_000));
+    expect(history.jobs).toHaveLength(10_000);
+    expect([history.jobs[0].id, history.forgotten]).toEqual([50, 50]);
+    expect([history.details.size, [...history.details.keys()][0].id]).toEqual([5_000, 5_050]);
   });
 });
 

@@ -3,7 +3,7 @@ import { readFileSync } from "node:fs";
 import type { LoadFnOutput, LoadHook, ResolveFnOutput, ResolveHook, ResolveHookContext } from "node:module";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { isLibraryFile } from "../../report/source.ts";
-import { compileToModule, isCommonJs, needsNoCompiling, resolveLikeTypeScript } from "./compile.ts";
+import { compileToCommonJs, compileToModule, isCommonJs, needsNoCompiling, resolveLikeTypeScript } from "./compile.ts";
 
 function userFile(url: string | undefined): string | undefined {
   const path = url?.startsWith("file:") ? fileURLToPath(url) : undefined;
@@ -34,13 +34,9 @@ export function loadUserFile(url: string, attributes: { type?: string } | undefi
     return { format: "module", source, shortCircuit: true };
   }
   if (needsNoCompiling(path)) return undefined;
-  const source = isCommonJs(path) ? requiring(path) : compileToModule(path);
-  return { format: "module", source, shortCircuit: true };
-}
-
-function requiring(path: string): string {
-  const name = JSON.stringify(path);
-  return `export default process.getBuiltinModule("node:module").createRequire(${name})(${name});`;
+  return isCommonJs(path)
+    ? { format: "commonjs", source: compileToCommonJs(path), shortCircuit: true }
+    : { format: "module", source: compileToModule(path), shortCircuit: true };
 }
 
 export const resolve: ResolveHook = async (specifier, context, next) => {
@@ -51,4 +47,8 @@ export const resolve: ResolveHook = async (specifier, context, next) => {
   }
 };
 
-export const load: LoadHook = (url, context, next) => loadUserFile(url, context.importAttributes) ?? next(url, context);
+export const load: LoadHook = (url, context, next) => {
+  const loaded = loadUserFile(url, context.importAttributes);
+  // Given the source of a CommonJS file, Node 20 runs it with a `require` that cannot load modules such as Emberline.
+  return loaded?.format === "commonjs" ? { ...loaded, source: undefined } : (loaded ?? next(url, context));
+};
