@@ -1,0 +1,3 @@
+export { LocalStackError, LocalStackUnavailableError } from "./errors.ts";
+export { type LocalStack, type LocalStackOptions, type LocalWorker, startLocalStack } from "./local-stack.ts";
+export type { WorkerOptions } from "./worker.ts";

@@ -1,0 +1,1 @@
+"""Runs LocalStack without Docker, with each Lambda sandbox as a local process."""
