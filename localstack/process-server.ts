@@ -76,9 +76,8 @@ function environment(folder: string, port: number): NodeJS.ProcessEnv {
     LAMBDA_RUNTIME_EXECUTOR: "process",
     EMBERLINE_LOCALSTACK_NODE: process.execPath,
     EMBERLINE_LOCALSTACK_RUNTIME_CLIENT: join(folder, "runtime-client.mjs"),
-    // No DNS server, no downloads, and no search for Docker or for instance metadata.
+    // No DNS server, and no search for Docker or for instance metadata.
     DNS_ADDRESS: "0",
-    SKIP_INFRA_DOWNLOADS: "1",
     DOCKER_CMD: "false",
     DOCKER_BRIDGE_IP: "127.0.0.1",
     OVERRIDE_IN_DOCKER: "0",

@@ -31,7 +31,8 @@ def end_with_parent(folder: str) -> None:
 
 def listen_on_loopback_only() -> None:
     """LocalStack ignores the IPv4 address in GATEWAY_LISTEN, and would run code for anyone on the network."""
-    endpoints.TCP4ServerEndpoint = functools.partial(endpoints.TCP4ServerEndpoint, interface="127.0.0.1")
+    # The default backlog of 50 would also make a burst of new connections wait a second.
+    endpoints.TCP4ServerEndpoint = functools.partial(endpoints.TCP4ServerEndpoint, interface="127.0.0.1", backlog=1024)
 
 
 def limit_request_size() -> None:
