@@ -8,7 +8,7 @@ import type { ReadOptions } from "./store.ts";
 
 /** A read gets a duplicate once it has waited this many times the usual wait, within these bounds. */
 const DUPLICATE = { factor: 8, minMs: 250, maxMs: 2000 };
-/** A body that sends nothing for this long, doubled at each failure in a row, goes on over a new connection. */
+/** A body that sends nothing for this long, times its failures in a row, goes on over a new connection. */
 const STALL_MS = 4000;
 
 interface OpenBody {
@@ -62,7 +62,7 @@ export class S3Reader {
       try {
         if (requests === 0) onLength?.(opened.length);
         try {
-          for await (const chunk of watchedChunks(opened.body, STALL_MS * 2 ** Math.min(failures, 3), signal)) {
+          for await (const chunk of watchedChunks(opened.body, STALL_MS * Math.max(1, failures), signal)) {
             start += chunk.length;
             failures = 0;
             this.#requests.counts.bytesRead += chunk.length;

@@ -2,7 +2,9 @@ import {
   DeleteObjectCommand,
   DeleteObjectsCommand,
   ListMultipartUploadsCommand,
+  type ListMultipartUploadsCommandInput,
   ListObjectsV2Command,
+  type MultipartUpload,
 } from "@aws-sdk/client-s3";
 import { backOff } from "../aws/waiting.ts";
 import { UsageError } from "../errors.ts";
@@ -85,19 +87,20 @@ export class S3Store implements Store {
     const { Bucket, Key: Prefix } = locate(prefix);
     const permission = "s3:ListBucketMultipartUploads on the bucket";
     const call: Call = { kind: "list", verb: "list the uploads under", uri: prefix, permission };
-    // Each page is aborted before the next is asked for, so every listing can start from the beginning.
-    for (let more = true; more; ) {
+    const uploads: MultipartUpload[] = [];
+    let after: { KeyMarker?: string; UploadIdMarker?: string } | undefined = {};
+    while (after) {
+      // Not URL-encoded: LocalStack would say that the keys were, and send them as they are.
+      const input: ListMultipartUploadsCommandInput = { Bucket, Prefix, ...after };
       const page = await this.#requests.send(call, async (s3, options) =>
-        wholePage(await s3.send(new ListMultipartUploadsCommand({ Bucket, Prefix, EncodingType: "url" }), options)),
+        wholePage(await s3.send(new ListMultipartUploadsCommand(input), options)),
       );
-      const uploads = page.Uploads ?? [];
-      await allFinished(
-        uploads.map(({ Key, UploadId = "" }) =>
-          abortUpload(this.#requests, `s3://${Bucket}/${listedKey(Key, page)}`, UploadId),
-        ),
-      );
-      more = page.IsTruncated === true && uploads.length > 0;
+      uploads.push(...(page.Uploads ?? []));
+      after = page.IsTruncated ? { KeyMarker: page.NextKeyMarker, UploadIdMarker: page.NextUploadIdMarker } : undefined;
     }
+    await allFinished(
+      uploads.map(({ Key, UploadId = "" }) => abortUpload(this.#requests, `s3://${Bucket}/${Key}`, UploadId)),
+    );
   }
 
   async delete(uris: readonly string[]): Promise<void> {
@@ -173,7 +176,7 @@ function wholePage<Page extends { IsTruncated?: boolean }>(page: Page): Page {
   return page;
 }
 
-/** Listings are asked for URL-encoded, since XML cannot carry every key. Not every compatible store obliges. */
+/** Objects are asked for URL-encoded, since XML cannot carry every key. Not every compatible store obliges. */
 function listedKey(key: string | undefined = "", page: { EncodingType?: string }): string {
   return page.EncodingType === "url" ? decodeURIComponent(key.replaceAll("+", " ")) : key;
 }

@@ -44,7 +44,7 @@ export type Fault =
   /** Answers with this, without serving the request. */
   | { kind: "answer"; body: string; headers?: Record<string, string> };
 
-export interface Proxy {
+export interface AwsProxy {
   /** For a context's `endpoint`, and for a worker's `env: { AWS_ENDPOINT_URL }`. */
   endpoint: string;
   calls: Call[];
@@ -61,11 +61,11 @@ interface Answer {
   body: Buffer;
 }
 
-export async function startProxy(target: string): Promise<Proxy> {
+export async function startProxy(target: string): Promise<AwsProxy> {
   const agent = new Agent({ keepAlive: true, timeout: 10_000 });
   const calls: Call[] = [];
   const forwarded = new Set<Promise<Answer>>();
-  let pick: Parameters<Proxy["spoil"]>[0];
+  let pick: Parameters<AwsProxy["spoil"]>[0];
 
   function forward({ method, url, headers, body }: Call): Promise<Answer> {
     const answer = new Promise<IncomingMessage>((resolve, reject) => {

@@ -30,8 +30,8 @@ function split(uri: string): { Bucket: string; Key: string } {
 }
 
 /** Puts an object at an `s3://` URI, without going through the code under test. */
-export async function upload(aws: LocalStack, uri: string, Body: string | Uint8Array): Promise<string> {
-  await aws.s3.send(new PutObjectCommand({ ...split(uri), Body }));
+export async function upload(aws: LocalStack, uri: string, body: string | Uint8Array): Promise<string> {
+  await aws.s3.send(new PutObjectCommand({ ...split(uri), Body: Buffer.from(body) }));
   return uri;
 }
 
