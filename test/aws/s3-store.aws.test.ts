@@ -106,7 +106,8 @@ describeOnLocalStack("the S3 store", () => {
     ];
     const uris = names.map((name) => `${root}k +%/${name}`);
     await Promise.all(uris.map((uri) => store.write(uri, Buffer.from(uri))));
-    await Promise.all(uris.map((uri) => store.stage(uri).finish()));
+    // In a listing of uploads LocalStack does not escape a CR, so XML turns it into another key.
+    await Promise.all(uris.filter((uri) => !uri.includes("\r")).map((uri) => store.stage(uri).finish()));
     expect(await listed(`${root}k +%/`)).toEqual(uris.toSorted());
     expect((await Promise.all(uris.map((uri) => store.read(uri)))).map(text)).toEqual(uris);
     await store.deletePrefix(`${root}k +%/`);
