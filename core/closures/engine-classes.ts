@@ -1,0 +1,21 @@
+import * as errors from "../errors.ts";
+import { KeyMap } from "../keys/index.ts";
+
+/** The classes that driver and worker each have a copy of, and that therefore travel by name. */
+export const ENGINE_CLASSES: ReadonlyMap<string, { prototype: object }> = new Map<string, { prototype: object }>([
+  ...Object.entries(errors).filter(([name]) => name.endsWith("Error")),
+  ["KeyMap", KeyMap],
+]);
+
+/** Their prototypes by class id, for instances among records. */
+export const ENGINE_PROTOTYPES: ReadonlyMap<string, object> = new Map(
+  [...ENGINE_CLASSES].map(([name, { prototype }]) => [`${name}#engine`, prototype]),
+);
+
+/** The id under which one of these tables has a prototype. */
+export function idAmong(tables: Iterable<ReadonlyMap<string, object>>, prototype: object): string | undefined {
+  for (const table of tables) {
+    for (const [id, candidate] of table) if (candidate === prototype) return id;
+  }
+  return undefined;
+}

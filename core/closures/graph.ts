@@ -1,0 +1,107 @@
+/** The stored form of captured functions and values. Everything here is plain data for the codec. */
+import { SerializationError } from "../errors.ts";
+import type { Handle } from "./handle.ts";
+
+export const GRAPH_VERSION = 1;
+
+/** The part that a packet's hash names. */
+export interface Manifest {
+  version: number;
+  /** The captured value, which is built afresh for each use. */
+  value: Unit;
+  /** For each class id, the part that holds its `Unit`, which is built once per process. The last entry counts. */
+  classes: [id: string, part: string][];
+  /** The parts that hold a `Bundle`. */
+  bundles: string[];
+}
+
+/** A graph of values. Its root is the first node. */
+export interface Unit {
+  nodes: GraphNode[];
+  /** Runs of encoded values: the bytes themselves, or the hash of the part that holds them. */
+  blobs: (Uint8Array | string)[];
+}
+
+/** A module and all that it imports, as one CommonJS script. */
+export interface Bundle {
+  /** The package and the file in it, such as `yaml/dist/index.js`. */
+  name: string;
+  source: string;
+}
+
+/**
+ * A script that evaluates to a factory. The factory takes a node's `needs`, the first of them as `this`, and gives
+ * the function together with a setter for its variables.
+ */
+export interface Code {
+  source: string;
+  file: string;
+  lineOffset: number;
+  columnOffset: number;
+}
+
+/** The built-in kinds of object that can be made empty and then filled. */
+export type Base = "object" | "array" | "error" | "map" | "keyMap" | "set" | "weakMap" | "weakSet";
+
+export type PropertySlot = "value" | "get" | "set";
+
+/** How a value is made. The comments give the meaning of `needs` and `items`. */
+export type Recipe =
+  | { kind: "primitive"; value: unknown }
+  | { kind: "data"; blob: number; index: number }
+  | { kind: "symbol"; description: string | undefined; ordinal: number }
+  | { kind: "builtin"; module: string | undefined; path: string[] }
+  | { kind: "bundle"; part: string; path: string[] }
+  | { kind: "engine"; name: string }
+  | { kind: "handle"; handle: Handle }
+  | { kind: "class"; id: string }
+  /** A node of a class's unit. */
+  | { kind: "shared"; part: string; node: number }
+  /** Needs an object and a key. */
+  | { kind: "member"; slot: PropertySlot }
+  /** Needs CommonJS exports, and gives what `import *` would. */
+  | { kind: "namespace" }
+  /** Items are pairs of a specifier and its module, or the error that loading it gave. */
+  | { kind: "loader"; style: "require" | "import" }
+  /** Needs a function, a receiver and arguments. */
+  | { kind: "call" }
+  /** Needs a constructor and arguments. */
+  | { kind: "construct" }
+  /** Needs its prototype, unless that is the base's own. Items are elements, or keys and values in turn. */
+  | { kind: "object"; base: Base }
+  /** Needs the factory's arguments. Items are the values of its variables. */
+  | { kind: "function"; code: Code; name: string }
+  /** The root of a class's unit. As for a function, after the parents of the constructor and of the prototype. */
+  | { kind: "definition"; id: string; code: Code; name: string };
+
+export interface Property<Child> {
+  key: Child;
+  /** The value alone, or a getter and a setter. */
+  content: Child[];
+  enumerable: boolean;
+  /** Whether it belongs to a class's prototype rather than to the class. */
+  onPrototype: boolean;
+}
+
+/** A value in terms of others. A cycle may pass through `items` and `properties`, which are filled in last. */
+export interface Description<Child> {
+  recipe: Recipe;
+  needs?: Child[];
+  items?: Child[];
+  properties?: Property<Child>[];
+}
+
+/** Its children are indexes into the unit's nodes. */
+export type GraphNode = Description<number>;
+
+/** The id of a class: its name, and enough of a hash to tell it from others of that name. */
+export function classId(name: string, hash: string): string {
+  return `${name}#${hash.slice(0, 12)}`;
+}
+
+export function unknownClass(id: string): SerializationError {
+  const name = id.slice(0, id.lastIndexOf("#"));
+  return new SerializationError(
+    `A record is an instance of the class ${name}, which this context has not met. Use ${name} in a function of the job.`,
+  );
+}

@@ -1,0 +1,258 @@
+import { runInThisContext } from "node:vm";
+import type { ClassTable } from "../codec/class-table.ts";
+import { Decoder, decodeValue } from "../codec/index.ts";
+import { classNameOf } from "../codec/lineage.ts";
+import { ClosureError, DeploymentError, SerializationError, StorageError } from "../errors.ts";
+import { ENGINE_PROTOTYPES, idAmong } from "./engine-classes.ts";
+import { exportedClasses, indexExports } from "./exports.ts";
+import { type Bundle, type Code, GRAPH_VERSION, type Manifest, type Unit, unknownClass } from "./graph.ts";
+import type { Handle } from "./handle.ts";
+import { type Factory, Instance, type Linker, type Shell } from "./instance.ts";
+import { evaluateBundle } from "./modules.ts";
+import { hashOf } from "./packet.ts";
+import { RecentCache } from "./recent-cache.ts";
+
+type Fetch = (hash: string) => Promise<Uint8Array>;
+
+const MAX_PACKETS = 512;
+const MAX_FACTORIES = 4096;
+const MAX_CACHED_BYTES = 64 * 2 ** 20;
+
+/** A class with the state that one capture saw. */
+interface ClassVersion {
+  id: string;
+  unit: Unit;
+  instance: Instance;
+}
+
+/** A class as this process has it. Its identity lasts; its variables and static fields are those of `version`. */
+interface LiveClass {
+  shell: Shell;
+  source: string;
+  version: ClassVersion | undefined;
+}
+
+interface LoadedBundle {
+  bytes: Uint8Array;
+  exports?: unknown;
+  classes?: Map<string, object>;
+}
+
+interface LoadedPacket {
+  classes: ClassVersion[];
+  build(): unknown;
+}
+
+/** Turns packets back into functions and values. One serves a worker process for its whole life. */
+export class Reviver {
+  readonly #resolve: (handle: Handle) => unknown;
+  readonly #packets = new RecentCache<LoadedPacket>(MAX_PACKETS, MAX_CACHED_BYTES);
+  readonly #parts = new RecentCache<Uint8Array>(Infinity, MAX_CACHED_BYTES);
+  readonly #factories = new RecentCache<Factory>(MAX_FACTORIES, MAX_CACHED_BYTES);
+  readonly #compiled = new WeakMap<Code, Factory>();
+  readonly #bundles = new Map<string, LoadedBundle>();
+  /** The version of each class that the latest packet asked for. */
+  readonly #wanted = new Map<string, ClassVersion>();
+  readonly #versions = new Map<string, WeakRef<ClassVersion>>();
+  /** Live classes that may not be at the version wanted. */
+  readonly #stale = new Set<string>();
+  readonly #live = new Map<string, LiveClass>();
+  readonly #ids = new WeakMap<object, string>();
+  readonly #symbols = new Map<string, symbol>();
+  #fills: (() => void)[] = [];
+  #lastFills: (() => void)[] = [];
+  #building = false;
+
+  readonly classes: ClassTable = {
+    idOf: (prototype) => this.#ids.get(prototype) ?? this.#bundledId(prototype),
+    prototypeOf: (id) => this.#prototypeOf(id),
+    ids: () => [
+      ...this.#wanted.keys(),
+      ...[...this.#bundles].flatMap(([part, bundle]) => [...this.#classesOf(part, bundle).keys()]),
+    ],
+  };
+
+  constructor(options: { resolve(handle: Handle): unknown }) {
+    this.#resolve = options.resolve;
+  }
+
+  /** Makes a packet's classes known, and gives a function that builds a fresh copy of its value at each call. */
+  async load(hash: string, fetch: Fetch): Promise<() => unknown> {
+    const packet = this.#packets.get(hash) ?? (await this.#read(hash, fetch));
+    this.#want(packet);
+    return packet.build;
+  }
+
+  #want(packet: LoadedPacket): void {
+    for (const version of packet.classes) {
+      if (this.#wanted.get(version.id) === version) continue;
+      this.#wanted.set(version.id, version);
+      if (this.#live.has(version.id)) this.#stale.add(version.id);
+    }
+  }
+
+  async #part(hash: string, fetch: Fetch): Promise<Uint8Array> {
+    const cached = this.#parts.get(hash);
+    if (cached) return cached;
+    const bytes = await fetch(hash);
+    if (hashOf(bytes) !== hash) throw new StorageError(`The stored code or value ${hash} does not match its hash.`);
+    this.#parts.set(hash, bytes, bytes.length);
+    return bytes;
+  }
+
+  async #read(hash: string, fetch: Fetch): Promise<LoadedPacket> {
+    const parts = new Map<string, Uint8Array>();
+    const fetchAll = (hashes: string[]): Promise<unknown> =>
+      Promise.all([...new Set(hashes)].map(async (part) => parts.set(part, await this.#part(part, fetch))));
+    const bytesOf = (part: string): Uint8Array => parts.get(part) as Uint8Array;
+
+    await fetchAll([hash]);
+    const manifest = decodeValue(bytesOf(hash)) as Manifest;
+    if (manifest.version !== GRAPH_VERSION) {
+      throw new DeploymentError("The worker and the driver are different versions of Emberline. Deploy it again.");
+    }
+    const unitParts = manifest.classes.map(([, part]) => part);
+    await fetchAll([...unitParts, ...manifest.bundles.filter((part) => !this.#bundles.has(part))]);
+    const units = unitParts.map((part) => decodeValue(bytesOf(part)) as Unit);
+    await fetchAll([manifest.value, ...units].flatMap((unit) => unit.blobs.filter((blob) => typeof blob === "string")));
+
+    for (const part of manifest.bundles) {
+      if (!this.#bundles.has(part)) this.#bundles.set(part, { bytes: bytesOf(part) });
+    }
+    const versions = new Map<string, ClassVersion>();
+    const linker = this.#linker(bytesOf, versions);
+    const classes = manifest.classes.map(([id, part], i) => {
+      const unit = units[i];
+      const version = this.#versions.get(part)?.deref() ?? { id, unit, instance: new Instance(unit, linker) };
+      this.#versions.set(part, new WeakRef(version));
+      versions.set(part, version);
+      return version;
+    });
+    const packet: LoadedPacket = {
+      classes,
+      build: () => {
+        this.#want(packet);
+        return this.#completely(() => new Instance(manifest.value, linker).get(0));
+      },
+    };
+    const size = [...parts.values()].reduce((sum, bytes) => sum + bytes.length, 0);
+    this.#packets.set(hash, packet, size);
+    return packet;
+  }
+
+  #linker(bytesOf: (part: string) => Uint8Array, versions: ReadonlyMap<string, ClassVersion>): Linker {
+    return {
+      factory: (code) => this.#factory(code),
+      decode: (blob) => {
+        const decoder = new Decoder(typeof blob === "string" ? bytesOf(blob) : blob, this.classes);
+        const values: unknown[] = [];
+        while (!decoder.done) values.push(decoder.read());
+        return values;
+      },
+      symbol: (description, ordinal) => {
+        const key = `${ordinal} ${description}`;
+        if (!this.#symbols.has(key)) this.#symbols.set(key, Symbol(description));
+        return this.#symbols.get(key) as symbol;
+      },
+      bundle: (part) => this.#exportsOf(this.#bundles.get(part) as LoadedBundle),
+      handle: (handle) => this.#resolve(handle),
+      classOf: (id) => this.#classOf(this.#wanted.get(id) as ClassVersion),
+      shared: (part) => (versions.get(part) as ClassVersion).instance,
+      defer: (fill, last) => (last ? this.#lastFills : this.#fills).push(fill),
+    };
+  }
+
+  /** Runs `make` and then, unless an outer call will, all that it deferred. */
+  #completely<T>(make: () => T): T {
+    if (this.#building) return make();
+    this.#building = true;
+    try {
+      for (const id of this.#stale) this.#classOf(this.#wanted.get(id) as ClassVersion);
+      const value = make();
+      for (const fill of this.#fills) fill();
+      for (const fill of this.#lastFills) fill();
+      return value;
+    } catch (error) {
+      // Classes may be left half filled, so the next task starts from the bytes.
+      this.#packets.clear();
+      this.#versions.clear();
+      for (const live of this.#live.values()) live.version = undefined;
+      throw error;
+    } finally {
+      this.#stale.clear();
+      this.#fills = [];
+      this.#lastFills = [];
+      this.#building = false;
+    }
+  }
+
+  #factory(code: Code): Factory {
+    let factory = this.#compiled.get(code);
+    if (factory) return factory;
+    const { source, file, lineOffset, columnOffset } = code;
+    const key = `${file}:${lineOffset}:${columnOffset}:${source}`;
+    factory = this.#factories.get(key);
+    if (!factory) {
+      try {
+        factory = runInThisContext(source, { filename: file, lineOffset, columnOffset }) as Factory;
+      } catch (cause) {
+        const message = `A function from ${file} does not compile on the worker's Node ${process.version}: ${cause}`;
+        throw new ClosureError(message, { cause });
+      }
+      this.#factories.set(key, factory, source.length);
+    }
+    this.#compiled.set(code, factory);
+    return factory;
+  }
+
+  #classOf(version: ClassVersion): Shell[0] {
+    const { id, unit, instance } = version;
+    let live = this.#live.get(id);
+    if (live?.version === version) return live.shell[0];
+    const [root] = unit.nodes;
+    const { code, name } = root.recipe as { code: Code; name: string };
+    if (live?.source !== code.source) {
+      live = { shell: instance.define(code, name), source: code.source, version };
+      this.#live.set(id, live);
+      this.#ids.set(live.shell[0].prototype, id);
+    }
+    live.version = version;
+    instance.bind(live.shell, root);
+    return live.shell[0];
+  }
+
+  #exportsOf(bundle: LoadedBundle): unknown {
+    bundle.exports ??= evaluateBundle(decodeValue(bundle.bytes) as Bundle, this.#resolve);
+    return bundle.exports;
+  }
+
+  #classesOf(part: string, bundle: LoadedBundle): Map<string, object> {
+    bundle.classes ??= exportedClasses(part, indexExports(this.#exportsOf(bundle), { runGetters: true }));
+    return bundle.classes;
+  }
+
+  #bundledId(prototype: object): string {
+    const evaluated = [...this.#bundles].filter(([, bundle]) => bundle.exports !== undefined);
+    const id = idAmong([ENGINE_PROTOTYPES, ...evaluated.map((entry) => this.#classesOf(...entry))], prototype);
+    if (id !== undefined) {
+      this.#ids.set(prototype, id);
+      return id;
+    }
+    throw new SerializationError(
+      `An instance of ${classNameOf(prototype)} cannot leave the task, because the driver ` +
+        "does not know its class. Declare the class outside the function, or turn the instance into plain data.",
+    );
+  }
+
+  #prototypeOf(id: string): object {
+    const version = this.#wanted.get(id);
+    if (version) return this.#completely(() => this.#classOf(version)).prototype;
+    const own = ENGINE_PROTOTYPES.get(id);
+    if (own) return own;
+    for (const [part, bundle] of this.#bundles) {
+      const prototype = this.#classesOf(part, bundle).get(id);
+      if (prototype) return prototype;
+    }
+    throw unknownClass(id);
+  }
+}

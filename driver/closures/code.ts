@@ -1,0 +1,160 @@
+/** Writes the script from which a worker makes a function. */
+import type { Code } from "../../core/closures/graph.ts";
+import type { Span } from "./references.ts";
+import { type Origin, originalPosition, type Position } from "./scripts.ts";
+import type { Source } from "./source.ts";
+
+/** The variables that stand in for `import(…)` and `import.meta`. Each is as long as what it replaces. */
+export const IMPORT_VARIABLE = "$_load";
+export const META_VARIABLE = "$_importMet";
+
+export interface Plan {
+  source: Source;
+  origin: Origin;
+  strict: boolean;
+  /** In the order of the node's items. A class's static private fields follow them. */
+  variables: string[];
+  /** Variables that other functions share. Each holds an object, whose `value` is the variable. */
+  cells: ReadonlySet<string>;
+}
+
+interface Edit extends Span {
+  text: string;
+}
+
+const blank = (text: string): string => text.replace(/[^\n]/g, " ");
+
+/** `arguments` cannot be declared, so an arrow that uses the one around it gets a cell of another name. */
+const declaredName = (name: string): string => (name === "arguments" ? "$_arguments" : name);
+
+function classEdits({ text, class: parts }: Source, firstStatic: number): Edit[] {
+  if (!parts) return [];
+  const replace = (span: Span, by: string): Edit => ({
+    start: span.start,
+    end: span.end,
+    text: by + blank(text.slice(span.start, span.end)).replace(new RegExp(`^ {0,${by.length}}`), ""),
+  });
+  const edits = parts.staticCode.map((span) => replace(span, ";"));
+  if (parts.heritage) edits.push(replace(parts.heritage, " extends $_[0]"));
+  const computed = parts.members.flatMap(({ key }) => (typeof key === "string" ? [] : [key]));
+  edits.push(...computed.map((key, i) => replace(key, `$_[${i + 1}]`)));
+  if (parts.staticPrivateFields.length > 0) {
+    const fields = parts.staticPrivateFields.map((name) => `static ${name};`).join("");
+    const writes = parts.staticPrivateFields.map((name, i) => `this.${name}=v[${firstStatic + i}];`).join("");
+    edits.push({ start: parts.bodyStart, end: parts.bodyStart, text: `${fields}static{$_statics=v=>{${writes}}}` });
+  }
+  return edits;
+}
+
+function editsOf({ source, variables, cells }: Plan): Edit[] {
+  const edits = classEdits(source, variables.length);
+  if (source.head) edits.push({ ...source.head, text: `${source.head.modifiers}m` });
+  for (const { start } of source.dynamicImports) {
+    edits.push({ start, end: start + "import".length, text: IMPORT_VARIABLE });
+  }
+  for (const { start, end } of source.importMetas) edits.push({ start, end, text: META_VARIABLE });
+  for (const name of cells) {
+    for (const { start, end, shorthand } of source.free.get(name)?.sites ?? []) {
+      edits.push({ start, end, text: `${shorthand ? `${name}:` : ""}${declaredName(name)}.value` });
+    }
+  }
+  if (source.form === "function" && source.name && variables.includes(source.name)) {
+    // Its name refers to the variable, which no longer holds this function.
+    const start = source.text.lastIndexOf(source.name, source.anchor);
+    edits.push({ start, end: start + source.name.length, text: blank(source.name) });
+  }
+  return edits;
+}
+
+/** Gives the position in its script of each offset of the function, for offsets in rising order. */
+function positionsIn({ text, start, anchor }: Source, origin: Origin): (offset: number) => Position {
+  const linesBefore = text.slice(start, anchor).split("\n").length - 1;
+  let line = origin.line - linesBefore;
+  let lineStart = linesBefore === 0 ? anchor - origin.column : start;
+  let scanned = start;
+  return (offset) => {
+    for (; scanned < offset; scanned++) {
+      if (text[scanned] !== "\n") continue;
+      line++;
+      lineStart = scanned + 1;
+    }
+    return { line, column: offset - lineStart };
+  };
+}
+
+/** Text that knows where it ends, and can move on to a line and column. */
+class Layout {
+  readonly #lines = [""];
+  readonly #start: Position;
+
+  constructor(start: Position) {
+    this.#start = start;
+  }
+
+  append(text: string): void {
+    const [first, ...rest] = text.split("\n");
+    this.#lines[this.#lines.length - 1] += first;
+    for (const line of rest) this.#lines.push(line);
+  }
+
+  moveTo({ line, column }: Position): void {
+    const lines = this.#lines;
+    const count = line - this.#start.line + 1;
+    // A compiler may have spread one line over several. They are joined where no comment or missing `;` forbids it.
+    while (lines.length > Math.max(count, 1) && lines[lines.length - 1].trim() === "") {
+      const previous = lines[lines.length - 2];
+      if (previous.includes("//") || !/[;{,(]\s*$/.test(previous)) break;
+      lines.pop();
+    }
+    if (lines.length > count) return;
+    while (lines.length < count) lines.push("");
+    const width = count === 1 ? column - this.#start.column : column;
+    lines[count - 1] = lines[count - 1].trimEnd().padEnd(width) || "";
+    if (/[\w$]$/.test(lines[count - 1])) lines[count - 1] += " ";
+  }
+
+  toString(): string {
+    return this.#lines.join("\n");
+  }
+}
+
+/**
+ * The function keeps its file, line and column, so a worker's stack traces need no translation. Where a compiler
+ * moved statements, they are laid out again as its source map says.
+ */
+export function writeCode(plan: Plan): Code {
+  const { source, origin } = plan;
+  const positionOf = positionsIn(source, origin);
+  const generated = positionOf(source.start);
+  const original = originalPosition(origin.script, generated);
+  const start = original ?? generated;
+
+  const moves = original ? source.breaks.map((offset) => ({ start: offset, end: offset, text: undefined })) : [];
+  const steps = [...moves, ...editsOf(plan)].sort((a, b) => a.start - b.start || a.end - b.end);
+  const layout = new Layout(start);
+  let copied = source.start;
+  for (const step of steps) {
+    layout.append(source.text.slice(copied, step.start));
+    copied = step.end;
+    if (step.text !== undefined) layout.append(step.text);
+    else {
+      const target = originalPosition(origin.script, positionOf(step.start));
+      if (target && target.file === original?.file) layout.moveTo(target);
+    }
+  }
+  layout.append(source.text.slice(copied));
+
+  const names = plan.variables.map(declaredName);
+  const hasStatics = Boolean(source.class?.staticPrivateFields.length);
+  const declared = hasStatics ? [...names, "$_statics"] : names;
+  const declaration = declared.length > 0 ? `var ${declared.join(",")};` : "";
+  const home = source.usesSuper ? "__proto__:$_[0]," : "";
+  const opening = `${plan.strict ? '"use strict";' : ""}(function(...$_){${declaration}return[${source.head ? `{${home}` : ""}`;
+  const writes = names.map((name, i) => `${name}=$_[${i}];`).join("") + (hasStatics ? "$_statics($_);" : "");
+  return {
+    source: `${opening}${layout}${source.head ? ".m" : ""},$_=>{${writes}}]})`,
+    file: original?.file ?? (origin.script.file || "<anonymous>"),
+    lineOffset: start.line,
+    columnOffset: start.column - opening.length,
+  };
+}

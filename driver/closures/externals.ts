@@ -1,0 +1,128 @@
+/** Recognises the values that travel by reference: Emberline's own, Node's, and those of npm packages. */
+import { promisify, types } from "node:util";
+import { ENGINE_CLASSES } from "../../core/closures/engine-classes.ts";
+import { isObject } from "../../core/closures/exports.ts";
+import { DRIVER_ONLY, HANDLE, type Handle } from "../../core/closures/handle.ts";
+import { KeyMap } from "../../core/keys/index.ts";
+import { builtinRecipe, isBuiltinFunction, singletonRecipe } from "./builtins.ts";
+import { constructorOf } from "./classes.ts";
+import { addedProperties } from "./functions.ts";
+import { internalsOf, listIn } from "./inspector.ts";
+import { BundledModule, findInPackage, isCallingPackage, packageNameOf, packageOf } from "./packages.ts";
+import { MAKE_IT_IN_THE_TASK, Refusal } from "./refusal.ts";
+import { originOf } from "./scripts.ts";
+import { linksTo, type Sketch } from "./sketch.ts";
+import { isNative } from "./source.ts";
+import { scopesOf } from "./variables.ts";
+
+const ENGINE_NAMES = new Map<object, string>([...ENGINE_CLASSES].map(([name, value]) => [value, name]));
+/** An object's first few functions tell whose it is. */
+const MAX_CLUES = 3;
+const MAX_KEYS_SEARCHED = 200;
+
+/** Whether the object says for itself how it travels, or that it does not. */
+export function isMarked(value: object): boolean {
+  return HANDLE in value || DRIVER_ONLY in value;
+}
+
+export function prototypeSketch(owner: object): Sketch {
+  return {
+    recipe: { kind: "member", slot: "value" },
+    needs: [{ value: owner, step: ".constructor" }, { value: "prototype" }],
+  };
+}
+
+function cluesIn(object: object): object[] {
+  if (Array.isArray(object) || ArrayBuffer.isView(object)) return [];
+  const clues: object[] = [];
+  for (const key of Object.getOwnPropertyNames(object).slice(0, MAX_KEYS_SEARCHED)) {
+    const property = types.isModuleNamespaceObject(object) ? undefined : Object.getOwnPropertyDescriptor(object, key);
+    const clue: unknown = property?.value ?? property?.get;
+    if (typeof clue === "function" && !types.isProxy(clue) && clues.push(clue) === MAX_CLUES) break;
+  }
+  return clues;
+}
+
+/** Collects the bundles that one capture needs. */
+export class Externals {
+  readonly modules = new Set<BundledModule>();
+
+  /** Says nothing of a value that has to be looked into. Refuses one that may be neither named nor looked into. */
+  describe(value: object): Sketch | undefined {
+    if (value instanceof BundledModule) return this.#inBundle(value, []);
+    if (HANDLE in value) return { recipe: { kind: "handle", handle: value[HANDLE] as Handle } };
+    const instance: unknown = typeof value === "function" ? value.prototype : undefined;
+    const marked = [value, instance].find((candidate) => isObject(candidate) && DRIVER_ONLY in candidate);
+    if (marked) throw new Refusal(`exists only on the driver. ${String(Reflect.get(marked, DRIVER_ONLY))}`);
+    if (types.isProxy(value)) return undefined;
+    const singleton = singletonRecipe(value);
+    if (singleton) return { recipe: singleton };
+    return typeof value === "function" ? this.#function(value) : this.#object(value);
+  }
+
+  #inBundle(module: BundledModule, path: string[]): Sketch {
+    const { hash } = module.part;
+    this.modules.add(module);
+    return { recipe: { kind: "bundle", part: hash, path } };
+  }
+
+  #object(value: object): Sketch | undefined {
+    if (value === KeyMap.prototype) return prototypeSketch(KeyMap);
+    if (constructorOf(value)) return undefined;
+    if (types.isModuleNamespaceObject(value) && "default" in value && isObject(value.default)) {
+      const inner = this.#peek(value.default);
+      if (inner?.recipe.kind === "builtin") return { recipe: { kind: "namespace" }, needs: linksTo(value.default) };
+    }
+    for (const clue of cluesIn(value)) {
+      const recipe = isBuiltinFunction(clue) ? builtinRecipe(value) : undefined;
+      if (recipe) return { recipe };
+      const found = findInPackage(value, clue);
+      if (found) return this.#inBundle(found.module, found.path);
+    }
+    return undefined;
+  }
+
+  /** Only a built-in is of interest, so nothing is bundled or refused. */
+  #peek(value: object): Sketch | undefined {
+    const clues = typeof value === "function" ? [value] : cluesIn(value);
+    const recipe = singletonRecipe(value) ?? (clues.some(isBuiltinFunction) ? builtinRecipe(value) : undefined);
+    return recipe && { recipe };
+  }
+
+  #function(fn: object): Sketch | undefined {
+    const name = ENGINE_NAMES.get(fn);
+    if (name !== undefined) return { recipe: { kind: "engine", name } };
+    if (isBuiltinFunction(fn)) return describeBuiltin(fn);
+    const root = packageOf(fn);
+    if (root === undefined || isCallingPackage(root)) return undefined;
+    const found = findInPackage(fn, fn);
+    if (found) return this.#inBundle(found.module, found.path);
+    throw new Refusal(
+      `was made by the package ${packageNameOf(root)}, of which only the exports can travel. ${MAKE_IT_IN_THE_TASK}`,
+    );
+  }
+}
+
+function describeBuiltin(fn: object): Sketch {
+  if (fn === Function.prototype) return prototypeSketch(Function);
+  const bound = isNative(fn) ? internalsOf(fn, (slot) => /^\[\[(Target|Bound)/.test(slot)) : undefined;
+  const target = bound?.slots.get("[[TargetFunction]]") as object | undefined;
+  const recipe = target && !isBuiltinFunction(target) ? undefined : builtinRecipe(fn);
+  if (recipe) return { recipe };
+  if (bound && target) {
+    const self = bound.slots.get("[[BoundThis]]");
+    const needs = [
+      { value: Function.prototype.bind },
+      { value: target, holder: isObject(self) ? self : undefined },
+      { value: self, step: "this" },
+      ...listIn(bound, "[[BoundArgs]]").map((value, i) => ({ value, step: `arguments[${i}]` })),
+    ];
+    return { recipe: { kind: "call" }, needs, properties: addedProperties(fn) };
+  }
+  if (originOf(fn)?.script.file === "node:internal/util" && Reflect.get(fn, promisify.custom) === fn) {
+    const original = scopesOf(fn).find(({ object }) => "original" in object)?.object;
+    if (original)
+      return { recipe: { kind: "call" }, needs: linksTo(promisify, undefined, Reflect.get(original, "original")) };
+  }
+  throw new Refusal(`is a native function that has no public name. ${MAKE_IT_IN_THE_TASK}`);
+}

@@ -1,0 +1,1 @@
+export { Capturer } from "./capturer.ts";

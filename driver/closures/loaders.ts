@@ -1,0 +1,62 @@
+/** Stand-ins for `require`, `import()` and `import.meta`. */
+import { isBuiltin } from "node:module";
+import { dirname, isAbsolute, join } from "node:path";
+import { pathToFileURL } from "node:url";
+import { ENGINE_CLASSES } from "../../core/closures/engine-classes.ts";
+import { TASK_EXPORTS } from "../../core/closures/modules.ts";
+import { messageOf } from "../../core/errors.ts";
+import { resolveImport } from "./bundler.ts";
+import { moduleAt, packageRootOf } from "./packages.ts";
+import type { Script } from "./scripts.ts";
+import { type Link, Synthetic } from "./sketch.ts";
+
+/** The REPL has no file, and resolves from the working folder. */
+const fileOf = (script: Script): string => (isAbsolute(script.file) ? script.file : join(process.cwd(), "[eval]"));
+
+export function isRequire(value: unknown): value is NodeJS.Require {
+  return typeof value === "function" && "resolve" in value && "cache" in value && "extensions" in value;
+}
+
+function engineExports(): object {
+  const forTasks = TASK_EXPORTS.map((name) => [
+    name,
+    new Synthetic({ kind: "handle", handle: { kind: "export", name } }),
+  ]);
+  return Object.fromEntries([...ENGINE_CLASSES, ...forTasks]);
+}
+
+/** A module that cannot be found fails where the task asks for it, as it would on the driver. */
+function loader(
+  style: "require" | "import",
+  specifiers: Iterable<string>,
+  load: (specifier: string) => unknown,
+): Synthetic {
+  const items = [...specifiers].flatMap((specifier): Link[] => {
+    if (isBuiltin(specifier)) return [];
+    let value: unknown;
+    try {
+      value = specifier === "emberline" ? engineExports() : load(specifier);
+    } catch (thrown) {
+      value = Object.assign(new Error(messageOf(thrown)), { code: "MODULE_NOT_FOUND", stack: messageOf(thrown) });
+    }
+    return [{ value: specifier }, { value, step: `${style}(${JSON.stringify(specifier)})` }];
+  });
+  return new Synthetic({ kind: "loader", style }, undefined, items);
+}
+
+/** The user's own modules are loaded here and captured like any value, so their classes stay the same classes. */
+export function requireFor(require: NodeJS.Require, specifiers: Iterable<string>): Synthetic {
+  return loader("require", specifiers, (specifier) => {
+    const file = require.resolve(specifier);
+    return packageRootOf(file) ? moduleAt(file) : require(specifier);
+  });
+}
+
+export function importFor(script: Script, specifiers: Iterable<string>): Synthetic {
+  return loader("import", specifiers, (specifier) => moduleAt(resolveImport(specifier, fileOf(script))));
+}
+
+export function importMetaFor(script: Script): object {
+  const filename = fileOf(script);
+  return { url: pathToFileURL(filename).href, filename, dirname: dirname(filename) };
+}

@@ -1,0 +1,156 @@
+/** Describes objects, and tells which of them the codec can take as they are. */
+import { types } from "node:util";
+import { isNamespace } from "../../core/closures/exports.ts";
+import type { Base } from "../../core/closures/graph.ts";
+import { lineageOf } from "../../core/codec/lineage.ts";
+import { BINARY_TYPES, ERROR_TYPES } from "../../core/codec/tags.ts";
+import { preview } from "../../core/preview.ts";
+import { builtinRecipe, constructorArguments, isBuiltinFunction } from "./builtins.ts";
+import { chainOf, constructorOf, refusePrivateState } from "./classes.ts";
+import { isMarked } from "./externals.ts";
+import { internalsOf, listIn } from "./inspector.ts";
+import { MAKE_IT_IN_THE_TASK, Refusal, stepTo } from "./refusal.ts";
+import { dataProperty, type Link, linksTo, ownProperties, type Sketch } from "./sketch.ts";
+
+/** Listing the keys of a longer array costs too much to look for named ones. */
+const MAX_AUDITED_LENGTH = 10_000;
+
+const BASES = new Map<string, Base>([
+  ["Object", "object"],
+  ["Array", "array"],
+  ["Map", "map"],
+  ["KeyMap", "keyMap"],
+  ["Set", "set"],
+  ["WeakMap", "weakMap"],
+  ["WeakSet", "weakSet"],
+  ...ERROR_TYPES.map((name): [string, Base] => [name, "error"]),
+]);
+
+/** The codec knows these, and they hold no other objects. */
+const LEAVES = new Set<string>([...BINARY_TYPES, "Date", "RegExp", "URL"]);
+
+/** What the objects with some prototype are, as far as the prototype tells. */
+export type Kind = Base | "leaf" | "other";
+
+/** Refuses a prototype whose instances cannot be copied. */
+export function kindOf(prototype: object | null): Kind {
+  const { base, derived } = lineageOf(prototype);
+  if (prototype && derived) {
+    if (isMarked(prototype)) return "other";
+    refusePrivateState(prototype);
+    // Node writes many of its classes in JavaScript, with state that is theirs alone.
+    const nearest = [...chainOf(prototype)].map(constructorOf).find((owner) => owner && isBuiltinFunction(owner));
+    if (nearest && base === "Object" && nearest.name !== "Object") return "other";
+  }
+  return LEAVES.has(base) ? "leaf" : (BASES.get(base) ?? "other");
+}
+
+/** Whether all that the object holds is in its elements and in enumerable data properties with string keys. */
+export function isPlain(object: object, kind: Kind): boolean {
+  if (kind === "leaf") return true;
+  if (kind === "array") {
+    const { length } = object as unknown[];
+    return Array.isArray(object) && (length > MAX_AUDITED_LENGTH || Object.keys(object).length === length);
+  }
+  if (kind === "map" || kind === "keyMap" || kind === "set") return Reflect.ownKeys(object).length === 0;
+  if (kind !== "object") return false;
+  for (const key of Reflect.ownKeys(object)) {
+    if (typeof key !== "string") return false;
+    const property = Object.getOwnPropertyDescriptor(object, key) as PropertyDescriptor;
+    if (!property.enumerable || !("value" in property) || typeof property.value === "function") return false;
+  }
+  return true;
+}
+
+/** Calls `visit` with each value in an object that `isPlain`. */
+export function forEachValue(object: object, kind: Kind, visit: (value: unknown) => void): void {
+  if (kind === "object") for (const value of Object.values(object)) visit(value);
+  // A method, because an indexed load that sees all kinds of arrays makes V8 box the doubles of the user's array.
+  else if (kind === "array") Array.prototype.forEach.call(object, visit);
+  else if (kind === "set") Set.prototype.forEach.call(object, visit);
+  else if (kind === "map" || kind === "keyMap") {
+    Map.prototype.forEach.call(object, (value, key) => {
+      visit(key);
+      visit(value);
+    });
+  }
+}
+
+/** The accessor that leads from a container to one of its values. */
+export function stepWithin(container: object, value: unknown): string {
+  if (types.isMap(container)) {
+    for (const [key, other] of container) if (other === value) return `.get(${preview(key)})`;
+  }
+  if (types.isMap(container) || types.isSet(container)) return `.keys()[${[...container.keys()].indexOf(value)}]`;
+  return stepTo(Object.keys(container).find((key) => Reflect.get(container, key) === value) ?? "?");
+}
+
+function itemsOf(object: object, base: Base): unknown[] | undefined {
+  if (base === "weakMap" || base === "weakSet") {
+    const entries = listIn<{ key?: unknown; value: unknown }>(
+      internalsOf(object, (slot) => slot === "[[Entries]]"),
+      "[[Entries]]",
+    );
+    return entries.flatMap(({ key, value }) => (base === "weakMap" ? [key, value] : [value]));
+  }
+  if (base === "array") return Array.from(object as unknown[]);
+  if (base === "object" || base === "error") return undefined;
+  const items: unknown[] = [];
+  forEachValue(object, base, (value) => items.push(value));
+  return items;
+}
+
+/** An object as its prototype, its items and its own properties. */
+export function describeContainer(object: object, base: Base): Sketch {
+  const prototype: object | null = Object.getPrototypeOf(object);
+  const isStandard = prototype !== null && base !== "error" && !lineageOf(prototype).derived;
+  const isElement = (key: string | symbol): boolean => typeof key === "string" && /^(\d+|length)$/.test(key);
+  const skipsKeys = base === "array" && (object as unknown[]).length > MAX_AUDITED_LENGTH;
+  const properties = skipsKeys
+    ? []
+    : ownProperties(object, (key) => !(base === "array" && isElement(key)) && !(base === "error" && key === "stack"));
+  if (base === "error")
+    properties.push({ ...dataProperty("stack", { value: (object as Error).stack }), enumerable: false });
+  return {
+    recipe: { kind: "object", base },
+    needs: isStandard ? undefined : linksTo(prototype),
+    items: itemsOf(object, base)?.map((value): Link => ({ value, within: object })),
+    properties,
+  };
+}
+
+/** Reads an export, which in a cycle of imports may have no value yet. */
+export function readExport(namespace: object, key: string): unknown {
+  try {
+    return Reflect.get(namespace, key);
+  } catch (cause) {
+    throw new Refusal("cannot be read yet. Call the operation after it is initialised.", { cause, step: stepTo(key) });
+  }
+}
+
+/** An object that is not plain data, and that does not travel by reference. */
+export function describeObject(object: object, kind: Kind): Sketch {
+  if (isNamespace(object)) {
+    const keys = Object.getOwnPropertyNames(object);
+    const properties = keys.map((key) => dataProperty(key, { value: readExport(object, key) }));
+    return { recipe: { kind: "object", base: "object" }, properties };
+  }
+  if (types.isProxy(object)) {
+    const { slots } = internalsOf(object, (slot) => slot === "[[Target]]" || slot === "[[Handler]]");
+    return { recipe: { kind: "construct" }, needs: linksTo(Proxy, slots.get("[[Target]]"), slots.get("[[Handler]]")) };
+  }
+  if (kind !== "other" && kind !== "leaf") return describeContainer(object, kind);
+
+  const { base, derived } = lineageOf(Object.getPrototypeOf(object));
+  const args = derived ? undefined : constructorArguments(object, base);
+  if (args) return { recipe: { kind: "construct" }, needs: linksTo(object.constructor, ...args) };
+  if (types.isBoxedPrimitive(object))
+    return { recipe: { kind: "call" }, needs: linksTo(Object, undefined, object.valueOf()) };
+  const recipe = builtinRecipe(object);
+  if (recipe) return { recipe };
+  if (base === "Promise") throw new Refusal("is a Promise. Await it first, and use its result in the function.");
+  const type = derived ? object.constructor?.name : base;
+  throw new Refusal(
+    `is ${/^[AEIOU]/.test(type) ? "an" : "a"} ${type}, whose state cannot be copied. ${MAKE_IT_IN_THE_TASK}`,
+  );
+}

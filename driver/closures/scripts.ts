@@ -1,0 +1,107 @@
+/** Where functions come from: their scripts, and their places in the files that the user wrote. */
+import { readFileSync } from "node:fs";
+import { SourceMap } from "node:module";
+import { isAbsolute } from "node:path";
+import { fileURLToPath, pathToFileURL } from "node:url";
+import { internalsOf, listScripts } from "./inspector.ts";
+
+export interface Script {
+  id: string;
+  /** A path where the script has one; otherwise a name such as `node:fs` or `REPL3`. */
+  file: string;
+  isModule: boolean;
+  /** Where its text starts, in the positions that V8 reports. */
+  startLine: number;
+  startColumn: number;
+  sourceMapUrl: string;
+}
+
+/** Lines and columns count from 0. */
+export interface Position {
+  line: number;
+  column: number;
+}
+
+export interface Origin extends Position {
+  script: Script;
+}
+
+const scripts = new Map<string, Script>();
+const origins = new WeakMap<object, Origin | undefined>();
+const sourceMaps = new WeakMap<Script, { map: SourceMap; base: URL } | undefined>();
+
+export function pathOf(url: string): string {
+  return url.startsWith("file://") ? fileURLToPath(url) : url;
+}
+
+function scriptOf(id: string): Script {
+  if (!scripts.has(id)) {
+    for (const { scriptId, url, isModule = false, startLine, startColumn, sourceMapURL = "" } of listScripts()) {
+      if (scripts.has(scriptId)) continue;
+      const script = { id: scriptId, file: pathOf(url), isModule, startLine, startColumn, sourceMapUrl: sourceMapURL };
+      scripts.set(scriptId, script);
+    }
+  }
+  return scripts.get(id) ?? { id, file: "", isModule: false, startLine: 0, startColumn: 0, sourceMapUrl: "" };
+}
+
+/** Every script that was loaded when a function from a new one was last looked up. */
+export function knownScripts(): Iterable<Script> {
+  return scripts.values();
+}
+
+/** Where V8 places a function: at its parameters, or at a class's constructor. Native and bound ones have no place. */
+export function originOf(fn: object): Origin | undefined {
+  if (!origins.has(fn)) {
+    const { location } = internalsOf(fn, () => false);
+    origins.set(
+      fn,
+      location && {
+        script: scriptOf(location.scriptId),
+        line: location.lineNumber,
+        column: location.columnNumber ?? 0,
+      },
+    );
+  }
+  return origins.get(fn);
+}
+
+function readSourceMap({ file, sourceMapUrl }: Script): { map: SourceMap; base: URL } | undefined {
+  if (!sourceMapUrl || !isAbsolute(file)) return undefined;
+  try {
+    const inline = sourceMapUrl.startsWith("data:");
+    const base = inline ? pathToFileURL(file) : new URL(sourceMapUrl, pathToFileURL(file));
+    const json = inline ? Buffer.from(sourceMapUrl.slice(sourceMapUrl.indexOf(",") + 1), "base64") : readFileSync(base);
+    return { map: new SourceMap(JSON.parse(json.toString())), base };
+  } catch {
+    // Without its map, a function is still named by its place in the generated file.
+    return undefined;
+  }
+}
+
+/** The place in the user's own file for a place in a compiled script, if a source map tells it. */
+export function originalPosition(
+  script: Script,
+  { line, column }: Position,
+): (Position & { file: string }) | undefined {
+  if (!sourceMaps.has(script)) sourceMaps.set(script, readSourceMap(script));
+  const found = sourceMaps.get(script);
+  const entry = found?.map.findEntry(line, column);
+  if (!found || !entry || !("originalSource" in entry) || !entry.originalSource) return undefined;
+  const { originalSource, originalLine, originalColumn } = entry;
+  const file = isAbsolute(originalSource) ? originalSource : pathOf(new URL(originalSource, found.base).href);
+  return { file, line: originalLine, column: originalColumn };
+}
+
+/** The frames of the current call stack, as V8 has them. */
+export function callSites(): NodeJS.CallSite[] {
+  const { prepareStackTrace, stackTraceLimit } = Error;
+  try {
+    Error.prepareStackTrace = (_, sites) => sites;
+    Error.stackTraceLimit = 100;
+    return new Error().stack as unknown as NodeJS.CallSite[];
+  } finally {
+    Error.prepareStackTrace = prepareStackTrace;
+    Error.stackTraceLimit = stackTraceLimit;
+  }
+}

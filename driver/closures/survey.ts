@@ -1,0 +1,268 @@
+/** Walks everything that a value refers to, without recursion, and decides how each thing travels. */
+import { types } from "node:util";
+import { isObject } from "../../core/closures/exports.ts";
+import type { Base } from "../../core/closures/graph.ts";
+import { lineageOf } from "../../core/codec/lineage.ts";
+import { symbolRecipe } from "./builtins.ts";
+import type { ClassRecord, ClassRegistry, Constructor } from "./classes.ts";
+import { Externals, prototypeSketch } from "./externals.ts";
+import { cellFor, type Draft, describeClass, describeFunction } from "./functions.ts";
+import { isRequire, requireFor } from "./loaders.ts";
+import { usedMembers } from "./members.ts";
+import { describeContainer, describeObject, forEachValue, isPlain, type Kind, kindOf, stepWithin } from "./objects.ts";
+import type { Usage } from "./references.ts";
+import { Refusal } from "./refusal.ts";
+import { dataProperty, type Link, linksIn, linksTo, type Sketch, Synthetic } from "./sketch.ts";
+import { type Variable, Variables } from "./variables.ts";
+
+/** Data nested more deeply is cut into pieces, since the codec recurses. */
+const MAX_DATA_DEPTH = 100;
+
+/** How a value was first reached, unless that was as part of plain data. */
+class Trail {
+  readonly from: unknown;
+  readonly link: Link;
+
+  constructor(from: unknown, link: Link) {
+    this.from = from;
+    this.link = link;
+  }
+}
+
+/** An object of which only some members are used. */
+interface Excerpt {
+  trail: Trail;
+  usages: Set<Usage>;
+  members: Map<string, Link>;
+}
+
+const symbolOrdinals = new Map<string | undefined, Map<symbol, number>>();
+
+function describeSymbol(symbol: symbol): Sketch {
+  const key = Symbol.keyFor(symbol);
+  if (key !== undefined) return { recipe: { kind: "call" }, needs: linksTo(Symbol.for, undefined, key) };
+  const recipe = symbolRecipe(symbol);
+  if (recipe) return { recipe };
+  const { description } = symbol;
+  const ordinals = symbolOrdinals.get(description) ?? new Map<symbol, number>();
+  symbolOrdinals.set(description, ordinals);
+  const ordinal = ordinals.get(symbol) ?? ordinals.size;
+  ordinals.set(symbol, ordinal);
+  return { recipe: { kind: "symbol", description, ordinal } };
+}
+
+/**
+ * Most of a large capture is trees of plain data, which the codec takes whole. The survey finds where those trees end:
+ * at functions, at unusual objects, and at objects that are reached twice. The containers above such a place are
+ * "opened": they become nodes of the graph.
+ */
+export class Survey {
+  readonly externals = new Externals();
+  /** The definitions of the user's classes that were met. */
+  readonly classes = new Map<ClassRecord, Sketch>();
+  /** The variables that a captured function assigns to. */
+  readonly assigned = new Set<Variable>();
+
+  readonly #registry: ClassRegistry;
+  readonly #label: string;
+  readonly #variables = new Variables();
+  /** For each value that travels whole, its trail or else the plain container that holds it. */
+  readonly #reached = new Map<unknown, object>();
+  readonly #excerpts = new Map<object, Excerpt>();
+  readonly #opened = new Set<object>();
+  readonly #sketches = new Map<unknown, Sketch>();
+  readonly #drafts = new Map<object, { draft: Draft; record?: ClassRecord }>();
+  readonly #kinds = new Map<object | null, Kind>();
+  /** Values to look at, each followed by its depth in plain data. */
+  readonly #pending: unknown[] = [];
+  readonly #pendingExcerpts: Trail[] = [];
+
+  /** Throws a `ClosureError` if anything cannot travel. */
+  constructor(root: Link, label: string, registry: ClassRegistry) {
+    this.#registry = registry;
+    this.#label = label;
+    this.#follow(undefined, [root]);
+    while (this.#pending.length > 0 || this.#pendingExcerpts.length > 0) {
+      const trail = this.#pendingExcerpts.pop();
+      const depth = trail ? 0 : (this.#pending.pop() as number);
+      const value = trail ? trail.link.value : this.#pending.pop();
+      try {
+        if (trail) this.#excerpt(value as object, trail);
+        else this.#inspect(value, depth);
+      } catch (thrown) {
+        throw thrown instanceof Refusal ? this.explain(thrown, value, trail) : thrown;
+      }
+    }
+    for (const object of this.#excerpts.keys()) this.#open(this.#reached.get(object));
+    this.#finishDrafts();
+  }
+
+  /** How a value is made, or nothing if it is plain data. */
+  sketchOf(value: object | symbol): Sketch | undefined {
+    const sketch = value instanceof Synthetic ? value.sketch : this.#sketches.get(value);
+    if (sketch || typeof value === "symbol") return sketch;
+    if (this.#opened.has(value)) return describeContainer(value, this.#kinds.get(Object.getPrototypeOf(value)) as Base);
+    const excerpt = this.#reached.has(value) ? undefined : this.#excerpts.get(value);
+    if (!excerpt) return undefined;
+    const properties = [...excerpt.members].map(([key, link]) => dataProperty(key, link));
+    return { recipe: { kind: "object", base: "object" }, properties };
+  }
+
+  explain(refusal: Refusal, culprit: unknown, last?: Trail): Error {
+    const steps: string[] = [];
+    const passed = new Set<object>();
+    let value = culprit;
+    let via = last ?? this.#reached.get(value);
+    while (via && !passed.has(via)) {
+      passed.add(via);
+      const container = via instanceof Trail ? via.link.within : via;
+      steps.push(container ? stepWithin(container, value) : ((via as Trail).link.step ?? ""));
+      value = via instanceof Trail ? via.from : via;
+      via = this.#excerpts.get(value as object)?.trail ?? this.#reached.get(value);
+    }
+    return refusal.explain(this.#label, steps.reverse());
+  }
+
+  #follow(from: unknown, links: Link[]): void {
+    // Last first, so that they are looked at in the order in which they are written.
+    for (const link of links.toReversed()) {
+      const { value, usage } = link;
+      if (!isObject(value) && typeof value !== "symbol") continue;
+      if (usage && !usage.whole && isObject(value)) this.#pendingExcerpts.push(new Trail(from, link));
+      else this.#reach(value, new Trail(from, link), 0);
+    }
+  }
+
+  #reach(value: unknown, via: object, depth: number): void {
+    const earlier = this.#reached.get(value);
+    if (earlier) {
+      this.#open(earlier);
+      this.#open(via);
+    } else {
+      this.#reached.set(value, via);
+      this.#pending.push(value, depth);
+    }
+  }
+
+  #open(container: object | undefined): void {
+    for (let at = container; at && !(at instanceof Trail) && !this.#opened.has(at); at = this.#reached.get(at)) {
+      this.#opened.add(at);
+    }
+  }
+
+  #excerpt(object: object, trail: Trail): void {
+    const usage = trail.link.usage as Usage;
+    const excerpt = this.#excerpts.get(object) ?? { trail, usages: new Set(), members: new Map() };
+    if (excerpt.usages.has(usage)) return;
+    const members = isRequire(object) || this.externals.describe(object) ? undefined : usedMembers(object, usage);
+    if (!members) {
+      this.#reach(object, trail, 0);
+      return;
+    }
+    this.#excerpts.set(object, excerpt);
+    excerpt.usages.add(usage);
+    for (const [key, link] of members) excerpt.members.set(key, link);
+    this.#follow(
+      object,
+      members.map(([, link]) => link),
+    );
+  }
+
+  #kindOf(object: object): Kind {
+    const prototype: object | null = Object.getPrototypeOf(object);
+    let kind = this.#kinds.get(prototype);
+    if (kind === undefined) {
+      kind = kindOf(prototype);
+      this.#kinds.set(prototype, kind);
+      if (kind !== "other" && lineageOf(prototype).derived) {
+        const owner = this.#registry.ownerOf(prototype as object);
+        if (owner && !this.externals.describe(owner)) this.#registry.record(owner);
+        this.#follow(object, [{ value: prototype }]);
+      }
+    }
+    return kind;
+  }
+
+  #inspect(value: unknown, depth: number): void {
+    if (typeof value === "object" && value !== null && this.#inspectData(value, depth)) return;
+    const via = this.#reached.get(value);
+    this.#open(via);
+    const described = this.#describe(value as object | symbol, via instanceof Trail ? via.link.holder : undefined);
+    if ("finish" in described) this.#addDraft(value as object, described);
+    else {
+      this.#sketches.set(value, described);
+      this.#follow(value, linksIn(described));
+    }
+  }
+
+  /** Takes the object as plain data if it is that, though what it holds may not be. */
+  #inspectData(object: object, depth: number): boolean {
+    if (types.isProxy(object) || types.isModuleNamespaceObject(object)) return false;
+    const prototype: object | null = Object.getPrototypeOf(object);
+    const isOrdinary = prototype === Object.prototype || prototype === Array.prototype;
+    // A handle's private fields are no obstacle, and neither are those of a package's own instance.
+    if (
+      !isOrdinary &&
+      !this.#kinds.has(prototype) &&
+      (object instanceof Synthetic || this.externals.describe(object))
+    ) {
+      return false;
+    }
+    const kind = this.#kindOf(object);
+    if (!isPlain(object, kind) || object === process.env) return false;
+    if (!isOrdinary && prototype && lineageOf(prototype).derived && !this.#registry.ownerOf(prototype)) return false;
+
+    if (depth > MAX_DATA_DEPTH) this.#open(this.#reached.get(object));
+    const next = depth > MAX_DATA_DEPTH ? 0 : depth + 1;
+    forEachValue(object, kind, (value) => {
+      if (isObject(value) || typeof value === "symbol") this.#reach(value, object, next);
+    });
+    return true;
+  }
+
+  #describe(value: object | symbol, holder: object | undefined): Sketch | Draft {
+    if (typeof value === "symbol") return describeSymbol(value);
+    if (value instanceof Synthetic) return value.sketch;
+    if (isRequire(value)) return requireFor(value, []).sketch;
+    const external = this.externals.describe(value);
+    if (external) return external;
+    if (types.isProxy(value)) return describeObject(value, "other");
+    if (typeof value !== "function") {
+      const owner = this.#registry.ownerOf(value);
+      if (owner && lineageOf(value).derived && !this.externals.describe(owner)) this.#registry.record(owner);
+      return owner ? prototypeSketch(owner) : describeObject(value, this.#kindOf(value));
+    }
+    const fn: Constructor = value;
+    if (!this.#registry.isClass(fn)) return describeFunction(fn, holder, this.#variables);
+    const record = this.#registry.record(fn);
+    this.#addDraft(fn, describeClass(record, this.#variables), record);
+    return { recipe: { kind: "class", id: record.id } };
+  }
+
+  #addDraft(fn: object, draft: Draft, record?: ClassRecord): void {
+    this.#drafts.set(fn, { draft, record });
+    this.#follow(fn, draft.links);
+  }
+
+  /** A variable that one function assigns to and another uses is moved into a cell that both hold. */
+  #finishDrafts(): void {
+    const cells = new Map<Variable, Synthetic>();
+    const cellOf = (variable: Variable): Synthetic => {
+      const cell = cells.get(variable) ?? cellFor(variable);
+      cells.set(variable, cell);
+      return cell;
+    };
+    for (const [fn, { draft, record }] of this.#drafts) {
+      for (const variable of draft.variables) if (variable.assigned) this.assigned.add(variable);
+      const needsCell = ({ name, assigned, users, value }: Variable): boolean =>
+        name === "arguments" ||
+        (record ? assigned || value === undefined || value === null : assigned && users.size > 1);
+      const chosen = record?.cells ?? new Set(draft.variables.filter(needsCell).map(({ name }) => name));
+      const sketch = draft.finish((variable) => (chosen.has(variable.name) ? cellOf(variable) : undefined));
+      if (record) {
+        record.cells = chosen;
+        this.classes.set(record, sketch);
+      } else this.#sketches.set(fn, sketch);
+    }
+  }
+}
