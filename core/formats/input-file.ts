@@ -7,13 +7,15 @@ const HEAD_BYTES = 16 * 1024;
 /** A file up to this size is fetched in one request. */
 export const SMALL_FILE_BYTES = 256 * 1024;
 
+type Access = Pick<FormatEnvironment, "store"> & { signal?: AbortSignal };
+
 /** The file of one split, pinned to the version that was listed. Any range may be read, also outside the split. */
 export class InputFile {
   readonly split: FileSplit;
-  readonly #environment: Pick<FormatEnvironment, "store" | "signal">;
+  readonly #environment: Access;
   #head: Promise<Buffer> | undefined;
 
-  constructor(split: FileSplit, environment: Pick<FormatEnvironment, "store" | "signal">) {
+  constructor(split: FileSplit, environment: Access) {
     this.split = split;
     this.#environment = environment;
   }

@@ -20,10 +20,15 @@ const READERS: Record<string, () => Promise<FormatReader<never>>> = {
   text: async () => (await import("./text/lines.ts")).readLines,
   wholeText: async () => (await import("./whole-files.ts")).readWholeText,
   binary: async () => (await import("./whole-files.ts")).readBinary,
+  csv: async () => (await import("./csv/read.ts")).readCsv,
+  csvQuotes: async () => (await import("./csv/read.ts")).scanQuotes,
+  json: async () => (await import("./json/read.ts")).readJson,
 };
 
 const WRITERS: Record<string, () => Promise<FormatWriter<never>>> = {
   text: async () => (await import("./text/write.ts")).writeLines,
+  csv: async () => (await import("./csv/write.ts")).writeCsv,
+  json: async () => (await import("./json/write.ts")).writeJson,
 };
 
 /** The records of a share of a partition, in order. */

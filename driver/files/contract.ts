@@ -47,6 +47,8 @@ export interface FileTarget {
 
 export interface Save {
   destination: SaveDestination;
+  /** Where to write every partition once more, if the first pass showed that the parts disagree. Called once, before `commit`. */
+  revise?(receipts: readonly PartReceipt[]): SaveDestination | undefined;
   /** Publishes one receipt for each partition, in order, then `_SUCCESS`, and drops all other attempts' writes. */
   commit(receipts: readonly PartReceipt[]): Promise<void>;
   /** Drops every attempt's writes. Called after a failure, also a failure of `commit`. */

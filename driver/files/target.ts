@@ -3,7 +3,7 @@ import { homedir } from "node:os";
 import { basename, dirname, join } from "node:path";
 import { EXTENSIONS } from "../../core/compression/index.ts";
 import { messageOf, OutputError } from "../../core/errors.ts";
-import type { PartReceipt, SaveDestination } from "../../core/formats/format.ts";
+import type { FormatSpec, PartReceipt, SaveDestination } from "../../core/formats/format.ts";
 import { asFolder, namesBelow, toUri } from "../../core/storage/paths.ts";
 import { isS3, type StagedObject, type Store } from "../../core/storage/store.ts";
 import { mapConcurrently } from "./concurrently.ts";
@@ -23,6 +23,8 @@ export const SAVE_RULES: Rules<SaveOptions> = { overwrite: BOOLEAN };
 export interface TargetFormat extends Omit<SaveDestination, "folder"> {
   /** Throws if the parts do not belong together. It is called before anything is published. */
   check?(receipts: readonly PartReceipt[]): void;
+  /** If the parts disagree, a writer with which they would not. */
+  revise?(receipts: readonly PartReceipt[]): FormatSpec | undefined;
 }
 
 export function fileTarget(path: string, { overwrite = false }: SaveOptions, format: TargetFormat): FileTarget {
@@ -74,10 +76,18 @@ class FolderSave implements Save {
     };
   }
 
+  revise(receipts: readonly PartReceipt[]): SaveDestination | undefined {
+    const writer = this.#format.revise?.(receipts);
+    return writer && { ...this.destination, writer };
+  }
+
   async commit(receipts: readonly PartReceipt[]): Promise<void> {
     const { uri, folder, isFile, overwrite } = this.#place;
     const store = this.#store;
     this.#format.check?.(receipts);
+    if (this.#format.revise?.(receipts)) {
+      throw new OutputError(`Cannot save to ${uri}: the records do not all have the same fields. Pass columns.`);
+    }
     const parts = await mapConcurrently(receipts, ({ staged }) => this.#bringBack(staged));
     if (!overwrite && (await hasData(folder, store))) throw occupied(uri);
     const old = overwrite ? await entriesOf(folder, store) : new Set<string>();

@@ -140,7 +140,7 @@ export function textCutter(settings: TextSettings): SourceFormat["cut"] {
   };
 }
 
-function uncut(file: ObjectInfo): Piece[] {
+export function uncut(file: ObjectInfo): Piece[] {
   return [{ split: wholeFile(file), divisible: false }];
 }
 

@@ -30,7 +30,7 @@ function splitMixedLines(text: string): string[] {
   return lines;
 }
 
-export function indexOrEnd(text: string, mark: string, from: number): number {
+function indexOrEnd(text: string, mark: string, from: number): number {
   const at = text.indexOf(mark, from);
   return at < 0 ? text.length : at;
 }

@@ -1,21 +1,39 @@
 export const LF = 0x0a;
 export const CR = 0x0d;
 
-/** Finds the ends of records in bytes. */
-export interface Terminator {
+/** Says where a stream of UTF-8 may be cut into blocks. */
+export interface Cutter {
   /** The most bytes that one terminator takes. */
   readonly length: number;
+  /** Where the first terminator begins, or -1. */
+  firstEnd(bytes: Buffer): number;
+  /** The position after the last whole terminator, or 0. `bytes` starts at a record and has none before `from`. */
+  lastStart(bytes: Buffer, from: number): number;
+}
+
+/** Also finds a record from any place in a file. */
+export interface Terminator extends Cutter {
   /**
    * The first position from `from` on at which a record is certain to start, or -1. `bytes` must reach `2 * length`
    * before `from` and `length` past the answer, or to the file's ends. It depends on nothing further away, so the
    * splits on both sides of a cut agree.
    */
   nextStart(bytes: Buffer, from: number): number;
-  /** Where the first terminator begins, or -1. */
-  firstEnd(bytes: Buffer): number;
-  /** The position after the last whole terminator, or 0. `bytes` starts at a record and has none before `from`. */
-  lastStart(bytes: Buffer, from: number): number;
 }
+
+/** Cuts between any two characters. */
+export const wholeCharacters: Cutter = {
+  length: 4,
+  firstEnd: () => 0,
+  lastStart(bytes) {
+    for (let at = bytes.length - 1; at >= Math.max(0, bytes.length - 4); at--) {
+      const byte = bytes[at] as number;
+      if (byte < 0x80) return at + 1;
+      if (byte >= 0xc0) return at;
+    }
+    return bytes.length < 4 ? 0 : bytes.length;
+  },
+};
 
 /** LF, CRLF or CR. `encode` gives a character's bytes; `nextStart` alone serves encodings other than UTF-8. */
 export function lineTerminator(encode: (text: string) => Buffer = Buffer.from): Terminator {

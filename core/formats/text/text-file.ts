@@ -1,8 +1,9 @@
-import { isAscii, isUtf8 } from "node:buffer";
+import { isAscii, isUtf8, transcode } from "node:buffer";
 import { asBuffer, firstBytes } from "../../bytes.ts";
 import { type Compression, decompressStream } from "../../compression/index.ts";
 import { InputError, LimitError } from "../../errors.ts";
 import type { InputFile } from "../input-file.ts";
+import { createDecoder } from "./decoders.ts";
 import {
   detectCompression,
   detectEncoding,
@@ -10,7 +11,7 @@ import {
   type TextSettings,
   terminatorEncoder,
 } from "./layout.ts";
-import { CR, customTerminator, LF, lineTerminator, type Terminator } from "./terminator.ts";
+import { CR, type Cutter, customTerminator, LF, lineTerminator, type Terminator } from "./terminator.ts";
 
 /** A record that is kept pins the string of its whole block, so blocks stay small. */
 const BLOCK_BYTES = 64 * 1024;
@@ -31,6 +32,11 @@ export interface TextBlock {
   text: string;
   /** How many bytes of UTF-8 the range held before this block. */
   position: number;
+}
+
+/** The position of a block's character. */
+export function positionIn({ text, position }: TextBlock, index: number): number {
+  return position + Buffer.byteLength(text.slice(0, index));
 }
 
 /** A file of text, whatever its compression and encoding. */
@@ -78,8 +84,7 @@ export class TextFile {
   }
 
   /** The records of a range as text. */
-  async *blocks(range: Range): AsyncGenerator<TextBlock> {
-    const terminator = this.#terminator(Buffer.from);
+  async *blocks(range: Range, terminator: Cutter = this.#terminator(Buffer.from)): AsyncGenerator<TextBlock> {
     const limit = this.settings.maxRecordBytes;
     // With steps no longer than the limit, only the first record of a block can pass it.
     const step = Math.min(BLOCK_BYTES, limit);
@@ -121,7 +126,12 @@ export class TextFile {
   /** Checks and decodes whole characters, which `utf8(range)` gave at `position`. */
   async decode(bytes: Buffer, range: Range, position: number): Promise<string> {
     if (isAscii(bytes)) return bytes.toString("latin1");
-    if (this.settings.invalidBytes === "replace" || isUtf8(bytes)) return bytes.toString();
+    // By way of UTF-16 this is several times faster, but needs a second copy.
+    if (isUtf8(bytes))
+      return bytes.length > 4 * BLOCK_BYTES
+        ? bytes.toString()
+        : transcode(bytes, "utf8", "utf16le").toString("utf16le");
+    if (this.settings.invalidBytes === "replace") return bytes.toString();
     const repaired = Buffer.from(bytes.toString());
     let at = 0;
     while (at < bytes.length && bytes[at] === repaired[at]) at++;
@@ -131,7 +141,7 @@ export class TextFile {
   async tooLong(range: Range, position: number, hint = ""): Promise<LimitError> {
     return new LimitError(
       `${await this.place(range, position)}: a record is longer than ${this.settings.maxRecordBytes} bytes. ${hint}` +
-        "If it is meant to be, raise maxRecordBytes.",
+        "To allow longer records, raise maxRecordBytes.",
     );
   }
 
@@ -162,11 +172,11 @@ export class TextFile {
   }
 
   async *#transcoded(range: Range, invalidBytes: TextSettings["invalidBytes"]): AsyncIterable<Buffer> {
-    const decoder = new TextDecoder(this.encoding.name, { fatal: invalidBytes === "fail", ignoreBOM: true });
+    const decode = createDecoder(this.encoding.name, invalidBytes === "fail");
     let position = 0;
     const convert = async (bytes?: Buffer): Promise<Buffer> => {
       try {
-        const converted = Buffer.from(decoder.decode(bytes, { stream: bytes !== undefined }));
+        const converted = Buffer.from(decode(bytes));
         position += converted.length;
         return converted;
       } catch (cause) {

@@ -21,7 +21,7 @@ export function writeLines(records: Batches, { delimiter }: WriteLinesSettings):
 }
 
 /** A value as `String` gives it, but as JSON where that would lose its content. */
-function toText(value: unknown): string {
+export function toText(value: unknown): string {
   if (typeof value !== "object" || value === null) return String(value);
   if (Array.isArray(value)) return value.map((item) => (Array.isArray(item) ? toJson(item) : toText(item))).join(",");
   if (value instanceof Date) return Number.isNaN(value.getTime()) ? String(value) : value.toISOString();

@@ -1,0 +1,7 @@
+import type { Batches } from "../format.ts";
+import { encodeLines } from "../text/write.ts";
+import { toJson } from "./stringify.ts";
+
+export function writeJson(records: Batches): AsyncGenerator<Uint8Array> {
+  return encodeLines(records, "\n", (batch) => batch.map(toJson));
+}
