@@ -50,6 +50,7 @@ export class Reviver {
   readonly #parts = new RecentCache<Uint8Array>(Infinity, MAX_CACHED_BYTES);
   readonly #factories = new RecentCache<Factory>(MAX_FACTORIES, MAX_CACHED_BYTES);
   readonly #compiled = new WeakMap<Code, Factory>();
+  readonly #recentBundles = new RecentCache<LoadedBundle>(Infinity, MAX_CACHED_BYTES);
   readonly #bundles = new Map<string, LoadedBundle>();
   /** The version of each class that the latest packet asked for. */
   readonly #wanted = new Map<string, ClassVersion>();
@@ -81,6 +82,14 @@ export class Reviver {
     const packet = this.#packets.get(hash) ?? (await this.#read(hash, fetch));
     this.#want(packet);
     return packet.build;
+  }
+
+  /** Drops the classes and values of one context before another is served. Compiled code and packages stay warm. */
+  forget(): void {
+    for (const table of [this.#packets, this.#bundles, this.#wanted, this.#versions, this.#stale, this.#live]) {
+      table.clear();
+    }
+    this.#symbols.clear();
   }
 
   #want(packet: LoadedPacket): void {
@@ -117,7 +126,9 @@ export class Reviver {
     await fetchAll([manifest.value, ...units].flatMap((unit) => unit.blobs.filter((blob) => typeof blob === "string")));
 
     for (const part of manifest.bundles) {
-      if (!this.#bundles.has(part)) this.#bundles.set(part, { bytes: bytesOf(part) });
+      const bundle = this.#bundles.get(part) ?? this.#recentBundles.get(part) ?? { bytes: bytesOf(part) };
+      this.#bundles.set(part, bundle);
+      this.#recentBundles.set(part, bundle, bundle.bytes.length);
     }
     const versions = new Map<string, ClassVersion>();
     const linker = this.#linker(bytesOf, versions);
