@@ -8,6 +8,7 @@ import { S3Store } from "../core/storage/s3-store.ts";
 import { type AwsCredentials, noRequests } from "../core/storage/store.ts";
 import { Context, type ContextOptions } from "../driver/index.ts";
 import type { Server } from "./endpoint.ts";
+import type { LocalPipeline, LocalPipelineOptions, PipelineHost } from "./pipelines.ts";
 import { type ServerOptions, startServer } from "./server.ts";
 import { checkWorkerOptions, createWorker, type WorkerOptions } from "./worker.ts";
 
@@ -22,6 +23,8 @@ export interface LocalWorker {
   readonly env: Readonly<Record<string, string>>;
   /** A context that runs on this worker. It is stopped, if it still runs, when LocalStack is. */
   context(options?: ContextOptions): Context;
+  /** Deploys a pipeline that runs on this worker. */
+  deployPipeline(options: LocalPipelineOptions): Promise<LocalPipeline>;
 }
 
 export interface LocalStack extends LocalWorker, AsyncDisposable {
@@ -100,12 +103,27 @@ class Session {
       this.#contexts.push(sc);
       return sc;
     };
-    return { functionName, scratch, env: childEnvironment(this.settings, functionName), context };
+    return {
+      functionName,
+      scratch,
+      env: childEnvironment(this.settings, functionName),
+      context,
+      deployPipeline: (pipeline) => this.#deployPipeline({ functionName, scratch }, pipeline),
+    };
   }
 
   stop(): Promise<void> {
     this.#stopped ??= this.#stop();
     return this.#stopped;
+  }
+
+  async #deployPipeline(worker: PipelineHost["worker"], options: LocalPipelineOptions): Promise<LocalPipeline> {
+    this.#checkRunning();
+    const functionName = uniqueName();
+    this.#functions.push(functionName);
+    const { deployPipeline } = await import("./pipelines.ts");
+    const { s3, lambda } = this;
+    return deployPipeline({ s3, lambda, worker, functionName, createBucket: () => this.createBucket() }, options);
   }
 
   async #stop(): Promise<void> {
