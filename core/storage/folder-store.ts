@@ -223,7 +223,7 @@ function codeOf(error: unknown): string | undefined {
 }
 
 function isMissing(error: unknown): boolean {
-  return ["ENOENT", "ENOTDIR", "ELOOP"].includes(codeOf(error) ?? "");
+  return ["ENOENT", "ENOTDIR", "ELOOP", "ENAMETOOLONG"].includes(codeOf(error) ?? "");
 }
 
 function ignoreMissing(verb: string, uri: string): (error: unknown) => undefined {

@@ -40,7 +40,7 @@ export interface CsvFileOptions extends WholeTextFilesOptions, CellSettings {
   escape?: string;
   /** How many lines stand above the header. By default a title is detected. */
   skipLines?: number;
-  /** Removes white space around cells that are not quoted. */
+  /** Removes white space around cells that are not quoted. By default, only in files typed as `a, b, c`. */
   trim?: boolean;
   /** Whether a row with too few or too many cells, or a cell of the wrong type, is an error (the default), or is skipped and counted. */
   badRows?: "fail" | "skip";
@@ -132,16 +132,7 @@ export function csvSource(paths: Paths, given?: number | CsvFileOptions): FileSo
 }
 
 function csvSettings(options: CsvFileOptions): CsvSettings {
-  const {
-    header = true,
-    columns = {},
-    quote = '"',
-    trim = false,
-    badRows = "fail",
-    delimiter,
-    skipLines,
-    names,
-  } = options;
+  const { header = true, columns = {}, quote = '"', trim, badRows = "fail", delimiter, skipLines, names } = options;
   const { decimal, thousands, dateOrder, twoDigitYearsFrom, nullValues } = options;
   const typed: CsvSettings["columns"] = Array.isArray(columns)
     ? columns.map((name) => [name, "string"])

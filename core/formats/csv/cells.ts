@@ -48,7 +48,9 @@ function parser(type: Exclude<CellType, "string">, settings: CellSettings, delim
   return (text) => {
     const [, sign, grouped = "", fraction, exponent = ""] = pattern.exec(text) ?? [];
     if (grouped === "" && !fraction) {
-      if (type === "number" && /^(NaN|[-+]?Infinity)$/.test(text)) return Number(text);
+      if (type === "number" && /^(nan|[-+]?inf(inity)?)$/i.test(text)) {
+        return Number(text.replace(/inf.*/i, "Infinity"));
+      }
       const hint = /\d/.test(text)
         ? NUMBER_HINT
         : `If it stands for no value, list it in nullValues and make the type "${type}?".`;

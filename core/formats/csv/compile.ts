@@ -7,6 +7,7 @@ import type { Column, Table } from "./table.ts";
 
 /** V8 does not optimise a function much longer than this many cells make it. */
 const MAX_UNROLLED_CELLS = 120;
+const MAX_SHARED_CODES = 256 * 1024;
 const MAX_CACHED = 64;
 /** Up to 15 digits and these powers are exact as doubles, so their quotient is rounded correctly. */
 const POWERS_OF_TEN = Array.from({ length: 16 }, (_, power) => Number(`1e${power}`));
@@ -15,11 +16,23 @@ const POWERS_OF_TEN = Array.from({ length: 16 }, (_, power) => Number(`1e${power
 export interface RowMaker {
   /**
    * Adds rows from `start` on, while they are ordinary, and returns where it stopped: at the end, or at a row that is
-   * blank, bad, padded or unfinished. `text` must end in a line break.
+   * blank, bad, padded or unfinished. `text` must end in a line break, and `codes` is from `codesOf`.
    */
-  readOrdinary(text: string, start: number, rows: unknown[]): number;
+  readOrdinary(text: string, codes: Uint16Array, start: number, rows: unknown[]): number;
   /** A row from the values of its columns. */
   build(values: unknown[]): unknown;
+}
+
+const sharedCodes = new Uint16Array(MAX_SHARED_CODES);
+
+/**
+ * The text's code units, which a loop reads faster than it calls `charCodeAt`; `undefined` for a very long text. They
+ * last until the next call.
+ */
+export function codesOf(text: string): Uint16Array | undefined {
+  if (text.length > sharedCodes.length) return undefined;
+  Buffer.from(sharedCodes.buffer).write(text, "utf16le");
+  return sharedCodes;
 }
 
 /** Files with the same columns share their code, which stays optimised. */
@@ -35,23 +48,23 @@ export function compileRows(table: Table, dialect: Dialect, settings: CsvSetting
     `{ ${columns.map((column, position) => `${propertyName(column.name)}: ${source(column, position)}`)} }`;
   const cell = (index: number): string => {
     const column = columns.find((candidate) => candidate.index === index);
-    const separator = `if (c !== ${dialect.delimiter.charCodeAt(0)}) return start; c = text.charCodeAt(++at);`;
+    const separator = `if (c !== ${dialect.delimiter.charCodeAt(0)}) return start; c = codes[++at];`;
     return `${index > 0 ? separator : ""}\n${cellSource(column, dialect, settings)}`;
   };
   const loop = (): string => `
     ${columns.map(({ index }, position) => `const convert${index} = columns[${position}].convert;`).join("")}
-    function readOrdinary(text, start, rows) {
+    function readOrdinary(text, codes, start, rows) {
       while (start < text.length) {
-        let at = start, from = 0, c = text.charCodeAt(at);
+        let at = start, from = 0, c = codes[at];
         ${Array.from({ length: width }, (_, index) => cell(index)).join("\n")}
         if ((c !== ${LF} && c !== ${CR}) || at - start < ${width}) return start;
         rows.push(${literal(({ index }) => `value${index}`)});
-        start = c === ${CR} && at + 1 < text.length && text.charCodeAt(at + 1) === ${LF} ? at + 2 : at + 1;
+        start = c === ${CR} && at + 1 < text.length && codes[at + 1] === ${LF} ? at + 2 : at + 1;
       }
       return start;
     }`;
   const source = `"use strict";
-    ${width <= MAX_UNROLLED_CELLS ? loop() : "const readOrdinary = (text, start) => start;"}
+    ${width <= MAX_UNROLLED_CELLS ? loop() : "const readOrdinary = (text, codes, start) => start;"}
     return { readOrdinary, build: (values) => (${literal((_, position) => `values[${position}]`)}) };`;
   const scope = { columns, dialect, closingQuote, unescapeCell, Problem, POWERS_OF_TEN };
   const maker: RowMaker = new Function(...Object.keys(scope), source)(...Object.values(scope));
@@ -74,11 +87,11 @@ function cellSource(column: Column | undefined, dialect: Dialect, settings: CsvS
       at = closingQuote(text, from + 1, dialect);
       if (at < 0) return start;
       ${column ? `${value} = unescapeCell(text.slice(from + 1, at), dialect);` : ""}
-      c = text.charCodeAt(++at);
+      c = codes[++at];
     } else`;
   const text = `${dialect.quote === false ? "" : quoted} {
       ${delimiter === SPACE ? "" : `if (c === ${SPACE}) return start;`}
-      while ${inCell} c = text.charCodeAt(++at);
+      while ${inCell} c = codes[++at];
       ${column ? `${value} = text.slice(from, at)${settings.trim ? ".trim()" : ""};` : ""}
     }`;
   if (!column) return `from = at; ${text}`;
@@ -90,20 +103,20 @@ function cellSource(column: Column | undefined, dialect: Dialect, settings: CsvS
   const mayBeNull = settings.cells.nullValues?.some((cell) => /^-?[\d.,]+$/.test(cell));
   if (!column.type.startsWith("number") || mayBeNull) return `${begin} ${converted}`;
   const decimal = decimalMark(settings.cells).charCodeAt(0);
-  const digits = "while (c >= 48 && c <= 57) { number = number * 10 + (c - 48); c = text.charCodeAt(++at); }";
+  const digits = "while (c >= 48 && c <= 57) { number = number * 10 + (c - 48); c = codes[++at]; }";
   return `${begin} {
     const negative = c === 45;
-    if (negative) c = text.charCodeAt(++at);
+    if (negative) c = codes[++at];
     const first = at;
     let number = 0, decimals = 0;
     ${digits}
     const whole = at - first;
-    if (c === ${decimal} && c !== ${delimiter}) { c = text.charCodeAt(++at); ${digits} decimals = at - first - whole - 1; }
+    if (c === ${decimal} && c !== ${delimiter}) { c = codes[++at]; ${digits} decimals = at - first - whole - 1; }
     if (whole > 0 && whole + decimals <= 15 && !${inCell} ${isPointInDoubt(settings.cells, dialect.delimiter) ? "&& decimals !== 3" : ""}) {
       if (decimals > 0) number /= POWERS_OF_TEN[decimals];
       ${value} = negative ? -number : number;
     } else {
-      c = text.charCodeAt(at = from);
+      c = codes[at = from];
       ${converted}
     }
   }`;

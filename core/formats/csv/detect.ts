@@ -19,9 +19,12 @@ export interface Top {
   preamble: string;
   /** How many rows above the header were taken for a title. */
   titleRows: number;
+  /** Whether white space around unquoted cells is removed. */
+  trim: boolean;
 }
 
 interface Row extends CsvRecord {
+  start: number;
   afterBlank: boolean;
 }
 
@@ -54,7 +57,18 @@ export async function readTop(file: TextFile, settings: CsvSettings): Promise<To
         "Pass the delimiter, skipLines for lines above the header, or { quote: false }.",
     );
   }
-  return { dialect, header: header?.cells, preamble: text.slice(0, header?.next ?? from), titleRows: headerIndex };
+  const preamble = text.slice(0, header?.next ?? from);
+  const trim = settings.trim ?? (header !== undefined && hasSpacedDelimiters(text, rows.slice(headerIndex), dialect));
+  return { dialect, header: header?.cells, preamble, titleRows: headerIndex, trim };
+}
+
+/** Whether the header and all sampled rows are typed as `a, b, c`. */
+function hasSpacedDelimiters(text: string, rows: readonly Row[], { delimiter }: Dialect): boolean {
+  const isSpaced = ({ cells, start, next }: Row): boolean =>
+    cells.length > 1 &&
+    !cells[0]?.startsWith(" ") &&
+    text.slice(start, next).split(`${delimiter} `).length >= filledWidth(cells);
+  return rows.every(isSpaced) && rows[0]?.cells.every((cell) => !cell.endsWith(" ")) === true;
 }
 
 /** The first lines, cut at a place that does not depend on how the bytes arrive. `start` is past the skipped ones. */
@@ -87,7 +101,7 @@ function tryDelimiter(text: string, from: number, delimiter: string, settings: C
   for (let at = from, afterBlank = false; at < text.length && rows.length < MAX_SAMPLE_RECORDS; ) {
     const record = readRecord(text, at, dialect);
     if (!record) break;
-    if (!record.blank) rows.push({ ...record, afterBlank });
+    if (!record.blank) rows.push({ ...record, start: at, afterBlank });
     afterBlank = record.blank;
     at = record.next;
   }
@@ -96,7 +110,8 @@ function tryDelimiter(text: string, from: number, delimiter: string, settings: C
   const named = rows
     .slice(0, mayHaveTitle ? MAX_TITLE_ROWS : 1)
     .findIndex(
-      (row) => wanted.length > 0 && wanted.every((name) => row.cells.some((cell) => headerName(cell) === name)),
+      (row) =>
+        wanted.length > 0 && wanted.every((name) => row.cells.some((cell) => looseName(cell) === looseName(name))),
     );
   if (named >= 0) return { ...judge(dialect, rows, named), rank: 3 };
   const titled = mayHaveTitle ? judge(dialect, rows, indexBelowTitle(rows)) : undefined;
@@ -109,8 +124,8 @@ function judge(dialect: Dialect, rows: Row[], headerIndex: number): Reading {
   const fits = (row: Row): boolean =>
     header !== undefined &&
     !row.malformed &&
-    row.cells.length >= filledWidth(header) &&
-    filledWidth(row) <= header.cells.length;
+    row.cells.length >= filledWidth(header.cells) &&
+    filledWidth(row.cells) <= header.cells.length;
   const agreement = later.length > 0 ? later.filter(fits).length / later.length : headerIndex === 0 ? 1 : 0;
   const isTable = header !== undefined && header.cells.length > 1 && !header.malformed && agreement > 0.5;
   return { dialect, rows, headerIndex, agreement, rank: !isTable ? 0 : later.slice(0, 1).every(fits) ? 2 : 1 };
@@ -126,17 +141,20 @@ function indexBelowTitle(rows: readonly Row[]): number {
       index > 0 &&
       (row.afterBlank || top.slice(0, index).every((above) => above.cells[0]?.startsWith("#"))) &&
       !row.cells.some(isNumber) &&
-      top.slice(0, index).every((above) => filledWidth(above) < filledWidth(row) && above.cells[0] !== "") &&
-      (index === 1 || top.slice(0, index).every((above) => filledWidth(above) <= 2 || above.cells[0]?.startsWith("#"))),
+      top
+        .slice(0, index)
+        .every((above) => filledWidth(above.cells) < filledWidth(row.cells) && above.cells[0] !== "") &&
+      (index === 1 ||
+        top.slice(0, index).every((above) => filledWidth(above.cells) <= 2 || above.cells[0]?.startsWith("#"))),
   );
   if (apart > 0) return apart;
-  const index = top.findIndex((row) => filledWidth(row) > 1);
+  const index = top.findIndex((row) => filledWidth(row.cells) > 1);
   const cells = top[index]?.cells ?? [];
   const isData = cells.length > 2 ? cells.every(isNumber) : cells.some(isNumber);
   return index < 0 || isData ? 0 : index;
 }
 
-function filledWidth({ cells }: CsvRecord): number {
+function filledWidth(cells: readonly string[]): number {
   return cells.findLastIndex((cell) => cell.trim() !== "") + 1;
 }
 
@@ -159,7 +177,7 @@ function choose(readings: Reading[], name: string): Reading {
   );
 }
 
-/** Without padding, and without the byte-order mark that a careless conversion leaves; `trim` removes that too. */
-export function headerName(cell: string): string {
-  return cell.trim();
+/** A column's name without what spreadsheets and people vary: padding, letter case and Unicode composition. */
+export function looseName(name: string): string {
+  return name.trim().normalize().toLowerCase();
 }

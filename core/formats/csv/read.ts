@@ -2,7 +2,7 @@ import { InputError } from "../../errors.ts";
 import type { Batches, FormatEnvironment } from "../format.ts";
 import type { InputFile } from "../input-file.ts";
 import { positionIn, type Range, type TextBlock } from "../text/text-file.ts";
-import { compileRows } from "./compile.ts";
+import { codesOf, compileRows } from "./compile.ts";
 import { CsvFile } from "./csv-file.ts";
 import { Problem } from "./problem.ts";
 import type { CsvSettings, QuoteScan, QuoteState } from "./settings.ts";
@@ -67,7 +67,7 @@ function blockParser(
   environment: FormatEnvironment,
 ): (block: TextBlock) => Promise<{ rows: unknown[]; stop: number }> {
   const table = describeTable(file.name, top, settings);
-  const maker = table && compileRows(table, top.dialect, settings);
+  const maker = table && compileRows(table, top.dialect, { ...settings, trim: top.trim });
   const toRow = (record: CsvRecord): unknown => {
     if (record.malformed) return MALFORMED;
     if (!maker) return record.cells;
@@ -77,13 +77,13 @@ function blockParser(
   return async (block) => {
     const { text } = block;
     // Only a file's last line can lack its line break.
-    const fast = text.endsWith("\n") || text.endsWith("\r") ? maker : undefined;
+    const codes = maker && (text.endsWith("\n") || text.endsWith("\r")) ? codesOf(text) : undefined;
     const rows: unknown[] = [];
     let skipped = 0;
     let at = 0;
     for (;;) {
-      if (fast) at = fast.readOrdinary(text, at, rows);
-      const record = at < text.length ? readRecord(text, at, top.dialect, settings.trim) : undefined;
+      if (maker && codes) at = maker.readOrdinary(text, codes, at, rows);
+      const record = at < text.length ? readRecord(text, at, top.dialect, top.trim) : undefined;
       if (!record) break;
       const row = record.blank ? undefined : toRow(record);
       if (row instanceof Problem) {

@@ -32,7 +32,7 @@ export interface CsvSettings {
   names?: readonly string[];
   columns: readonly (readonly [name: string, type: CsvColumnType])[];
   otherColumns: "keep" | "drop";
-  trim: boolean;
+  trim?: boolean;
   badRows: "fail" | "skip";
 }
 

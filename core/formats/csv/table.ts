@@ -1,7 +1,7 @@
 import { InputError } from "../../errors.ts";
 import { preview } from "../../preview.ts";
 import { type Convert, converter } from "./cells.ts";
-import { headerName, type Top } from "./detect.ts";
+import { looseName, type Top } from "./detect.ts";
 import { Problem } from "./problem.ts";
 import type { CsvColumnType, CsvSettings } from "./settings.ts";
 import type { CsvRecord } from "./syntax.ts";
@@ -58,7 +58,11 @@ export function describeTable(fileName: string, top: Top, settings: CsvSettings)
 function columnNames({ header }: Top, settings: CsvSettings): readonly string[] | undefined {
   if (settings.names) return settings.names;
   if (!header) return settings.columns.length > 0 ? settings.columns.map(([name]) => name) : undefined;
-  const names = header.map(headerName);
+  const names = header.map((cell) => cell.trim());
+  for (const [wanted] of settings.columns.filter(([name]) => !names.includes(name))) {
+    const [index, other] = [...names.keys()].filter((at) => looseName(names[at] as string) === looseName(wanted));
+    if (index !== undefined && other === undefined) names[index] = wanted;
+  }
   const width = Math.max(1, names.findLastIndex((name) => name !== "") + 1);
   return names.slice(0, width).map((name, index) => name || `_c${index}`);
 }

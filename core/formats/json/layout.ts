@@ -17,7 +17,6 @@ export interface JsonSettings {
 
 /** A file that starts with `[` is JSON Lines only if its name says so, or if more follows a whole array on its first line. */
 export async function detectLayout(file: TextFile): Promise<JsonLayout> {
-  if (/\.(jsonl|ndjson)(\.\w+)?$/i.test(file.name)) return "lines";
   let start = "";
   for await (const chunk of file.utf8({ start: 0, end: file.size })) {
     start = (start + chunk.toString("latin1", 0, MAX_FIRST_LINE_BYTES)).trimStart().slice(0, MAX_FIRST_LINE_BYTES);
@@ -25,6 +24,7 @@ export async function detectLayout(file: TextFile): Promise<JsonLayout> {
       break;
   }
   if (!start.startsWith("[")) return /^\{[ \t]*[\r\n]/.test(start) ? "values" : "lines";
+  if (/\.(jsonl|ndjson)(\.\w+)?$/i.test(file.name) && !/^\[[ \t]*[\r\n]/.test(start)) return "lines";
   const end = start.search(/[\r\n]/);
   return end >= 0 && start.slice(end).trim() !== "" && isJson(start.slice(0, end)) ? "lines" : "array";
 }
