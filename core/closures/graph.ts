@@ -71,8 +71,17 @@ export type Recipe =
   | { kind: "object"; base: Base }
   /** Needs the factory's arguments. Items are the values of its variables. */
   | { kind: "function"; code: Code; name: string }
-  /** The root of a class's unit. As for a function, after the parents of the constructor and of the prototype. */
-  | { kind: "definition"; id: string; code: Code; name: string };
+  | Definition;
+
+/** The root of a class's unit. It needs the parents of the constructor and of the prototype, then as a function does. */
+export interface Definition {
+  kind: "definition";
+  id: string;
+  code: Code;
+  name: string;
+  /** A private member of its instances, which keeps them from travelling. */
+  privateMember: string | undefined;
+}
 
 export interface Property<Child> {
   key: Child;
@@ -103,5 +112,12 @@ export function unknownClass(id: string): SerializationError {
   const name = id.slice(0, id.lastIndexOf("#"));
   return new SerializationError(
     `A record is an instance of the class ${name}, which this context has not met. Use ${name} in a function of the job.`,
+  );
+}
+
+export function losesPrivateMember(member: string): string {
+  return (
+    `a copy would lose the private member ${member}. ` +
+    "Construct it in the function that uses it and pass plain data around, or declare the member without the #."
   );
 }

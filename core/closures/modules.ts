@@ -56,3 +56,14 @@ export function evaluateBundle(bundle: Bundle, resolve: (handle: Handle) => unkn
   }
   return module.exports;
 }
+
+/** A private instance member of a class or its ancestors. Workers have no parser, but esbuild prints classes alike. */
+export function bundledPrivateMember(prototype: object): string | undefined {
+  for (let owner: unknown = prototype.constructor; typeof owner === "function"; owner = Object.getPrototypeOf(owner)) {
+    const found = /^class\b.*?[{;}]\s*(?:(?:async|get|set)\s+)?\*?(#[\w$]+)\s*[;=(}]/s.exec(
+      Function.prototype.toString.call(owner),
+    );
+    if (found) return found[1];
+  }
+  return undefined;
+}

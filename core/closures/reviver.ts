@@ -1,14 +1,22 @@
 import { runInThisContext } from "node:vm";
 import type { ClassTable } from "../codec/class-table.ts";
 import { Decoder, decodeValue } from "../codec/index.ts";
-import { classNameOf } from "../codec/lineage.ts";
 import { ClosureError, DeploymentError, SerializationError, StorageError } from "../errors.ts";
 import { ENGINE_PROTOTYPES, idAmong } from "./engine-classes.ts";
 import { exportedClasses, indexExports } from "./exports.ts";
-import { type Bundle, type Code, GRAPH_VERSION, type Manifest, type Unit, unknownClass } from "./graph.ts";
+import {
+  type Bundle,
+  type Code,
+  type Definition,
+  GRAPH_VERSION,
+  losesPrivateMember,
+  type Manifest,
+  type Unit,
+  unknownClass,
+} from "./graph.ts";
 import type { Handle } from "./handle.ts";
 import { type Factory, Instance, type Linker, type Shell } from "./instance.ts";
-import { evaluateBundle } from "./modules.ts";
+import { bundledPrivateMember, evaluateBundle } from "./modules.ts";
 import { hashOf } from "./packet.ts";
 import { RecentCache } from "./recent-cache.ts";
 
@@ -59,6 +67,7 @@ export class Reviver {
   readonly #stale = new Set<string>();
   readonly #live = new Map<string, LiveClass>();
   readonly #ids = new WeakMap<object, string>();
+  readonly #privateMembers = new WeakMap<object, string>();
   readonly #symbols = new Map<string, symbol>();
   #fills: (() => void)[] = [];
   #lastFills: (() => void)[] = [];
@@ -221,11 +230,12 @@ export class Reviver {
     let live = this.#live.get(id);
     if (live?.version === version) return live.shell[0];
     const [root] = unit.nodes;
-    const { code, name } = root.recipe as { code: Code; name: string };
+    const { code, name, privateMember } = root.recipe as Definition;
     if (live?.source !== code.source) {
       live = { shell: instance.define(code, name), source: code.source, version };
       this.#live.set(id, live);
-      this.#ids.set(live.shell[0].prototype, id);
+      if (privateMember) this.#privateMembers.set(live.shell[0].prototype, privateMember);
+      else this.#ids.set(live.shell[0].prototype, id);
     }
     live.version = version;
     instance.bind(live.shell, root);
@@ -243,6 +253,8 @@ export class Reviver {
   }
 
   #bundledId(prototype: object): string {
+    const member = this.#privateMembers.get(prototype) ?? bundledPrivateMember(prototype);
+    if (member) throw new SerializationError(losesPrivateMember(member));
     const evaluated = [...this.#bundles].filter(([, bundle]) => bundle.exports !== undefined);
     const id = idAmong([ENGINE_PROTOTYPES, ...evaluated.map((entry) => this.#classesOf(...entry))], prototype);
     if (id !== undefined) {
@@ -250,8 +262,8 @@ export class Reviver {
       return id;
     }
     throw new SerializationError(
-      `An instance of ${classNameOf(prototype)} cannot leave the task, because the driver ` +
-        "does not know its class. Declare the class outside the function, or turn the instance into plain data.",
+      "it cannot leave the task, because the driver does not know its class. " +
+        "Declare the class outside the function, or turn the instance into plain data.",
     );
   }
 

@@ -3,7 +3,6 @@ import { isObject } from "../../core/closures/exports.ts";
 import { classId } from "../../core/closures/graph.ts";
 import { hashOf } from "../../core/closures/packet.ts";
 import { isBuiltinFunction } from "./builtins.ts";
-import { Refusal, stepTo } from "./refusal.ts";
 import { isNative, type Member, sourceOf, textOf } from "./source.ts";
 
 export interface Constructor {
@@ -43,18 +42,12 @@ export function memberFor(owner: object, fn: unknown, isStatic: boolean): Member
   );
 }
 
-/** Refuses a prototype whose instances keep state where it cannot be copied. */
-export function refusePrivateState(prototype: object): void {
-  for (const link of chainOf(prototype)) {
-    const owner = constructorOf(link);
-    if (!owner || !textOf(owner).includes("#") || isBuiltinFunction(owner)) continue;
-    const name = sourceOf(owner).class?.instancePrivateName;
-    if (name === undefined) continue;
-    throw new Refusal(
-      `is an instance of ${owner.name}, and a copy would lose the private member ${name}. ` +
-        `Construct it inside the function, or write ${stepTo(name).slice(2)} without the #.`,
-    );
-  }
+/** A private member that instances with this prototype have. A copy of one would lack it. */
+export function privateMemberOf(prototype: object): string | undefined {
+  return [...chainOf(prototype)]
+    .map(constructorOf)
+    .map((owner) => (owner && textOf(owner).includes("#") && !isBuiltinFunction(owner) ? sourceOf(owner) : undefined))
+    .find((source) => source?.class?.instancePrivateName)?.class?.instancePrivateName;
 }
 
 /** The user's classes that one context has met. */

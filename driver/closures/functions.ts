@@ -1,7 +1,7 @@
 /** Describes the user's functions and classes. */
 import { isObject } from "../../core/closures/exports.ts";
 import type { Property, PropertySlot } from "../../core/closures/graph.ts";
-import { type ClassRecord, type Constructor, chainOf, constructorOf, memberFor } from "./classes.ts";
+import { type ClassRecord, type Constructor, chainOf, constructorOf, memberFor, privateMemberOf } from "./classes.ts";
 import { IMPORT_VARIABLE, META_VARIABLE, writeCode } from "./code.ts";
 import { internalsOf, type Scope } from "./inspector.ts";
 import { importFor, importMetaFor, isRequire, requireFor } from "./loaders.ts";
@@ -115,7 +115,9 @@ function draftOf(
       const code = writeCode({ source, origin, strict, variables: [...links.keys()], cells });
       const name = typeof fn.name === "string" ? fn.name : "";
       const recipe =
-        id === undefined ? { kind: "function" as const, code, name } : { kind: "definition" as const, id, code, name };
+        id === undefined
+          ? { kind: "function" as const, code, name }
+          : { kind: "definition" as const, id, code, name, privateMember: privateMemberOf(fn.prototype) };
       return { recipe, needs, items: [...links.values(), ...trailing], properties };
     },
   };

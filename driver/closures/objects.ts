@@ -1,12 +1,12 @@
 /** Describes objects, and tells which of them the codec can take as they are. */
 import { types } from "node:util";
 import { isNamespace } from "../../core/closures/exports.ts";
-import type { Base } from "../../core/closures/graph.ts";
-import { lineageOf } from "../../core/codec/lineage.ts";
+import { type Base, losesPrivateMember } from "../../core/closures/graph.ts";
+import { classNameOf, lineageOf } from "../../core/codec/lineage.ts";
 import { BINARY_TYPES, ERROR_TYPES } from "../../core/codec/tags.ts";
 import { preview } from "../../core/preview.ts";
 import { builtinRecipe, constructorArguments, isBuiltinFunction } from "./builtins.ts";
-import { chainOf, constructorOf, refusePrivateState } from "./classes.ts";
+import { chainOf, constructorOf, privateMemberOf } from "./classes.ts";
 import { isMarked } from "./externals.ts";
 import { internalsOf, listIn } from "./inspector.ts";
 import { MAKE_IT_IN_THE_TASK, Refusal, stepTo } from "./refusal.ts";
@@ -37,7 +37,8 @@ export function kindOf(prototype: object | null): Kind {
   const { base, derived } = lineageOf(prototype);
   if (prototype && derived) {
     if (isMarked(prototype)) return "other";
-    refusePrivateState(prototype);
+    const member = privateMemberOf(prototype);
+    if (member) throw new Refusal(`is an instance of ${classNameOf(prototype)}, and ${losesPrivateMember(member)}`);
     // Node writes many of its classes in JavaScript, with state that is theirs alone.
     const nearest = [...chainOf(prototype)].map(constructorOf).find((owner) => owner && isBuiltinFunction(owner));
     if (nearest && base === "Object" && nearest.name !== "Object") return "other";

@@ -1,6 +1,6 @@
 /** Finds values among the exports of npm packages. A package travels as a bundle, and a value as its path in it. */
 import { readFileSync } from "node:fs";
-import { createRequire } from "node:module";
+import Module, { createRequire } from "node:module";
 import { basename, dirname, join, relative, sep } from "node:path";
 import { fileURLToPath } from "node:url";
 import { exportedClasses, indexExports } from "../../core/closures/exports.ts";
@@ -15,6 +15,10 @@ export const INLINED_PACKAGES = "emberline.packages";
 
 export interface InlinedPackage extends Bundle {
   exports: unknown;
+}
+
+export interface CompilingModule extends Module {
+  _compile(code: string, path: string, format?: "module"): void;
 }
 
 /** A module whose exports travel by reference. */
@@ -95,6 +99,16 @@ export function isCallingPackage(root: string): boolean {
   return caller !== undefined && packageRootOf(caller) === root;
 }
 
+/** The exports of the very module that the program uses. */
+function exportsOf(file: string): unknown {
+  const isModule = [...knownScripts()].some((script) => script.file === file && script.isModule);
+  if (!isModule) return createRequire(file)(file);
+  // This is `require` of an ES module, without hooks such as tsx's, which would compile a second copy.
+  const module = new Module(file) as CompilingModule;
+  module._compile(readFileSync(file, "utf8"), file, "module");
+  return module.exports;
+}
+
 export function moduleAt(file: string): BundledModule {
   let module = modules.get(file);
   if (module) return module;
@@ -110,7 +124,7 @@ export function moduleAt(file: string): BundledModule {
     const name = root ? join("node_modules", packageNameOf(root), relative(root, file)) : file;
     module = new BundledModule(
       name,
-      () => createRequire(file)(file),
+      () => exportsOf(file),
       () => bundleFile(file, name),
     );
   }
