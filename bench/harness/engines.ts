@@ -1,10 +1,7 @@
-import { execFile } from "node:child_process";
-import { existsSync } from "node:fs";
 import { totalmem } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { promisify } from "node:util";
-import { installSpark } from "../../test/support/spark.ts";
+import { compileJavaSpark, installSpark } from "../../test/support/spark.ts";
 import type { JobName } from "../jobs.ts";
 import type { Command } from "./session.ts";
 
@@ -38,16 +35,7 @@ function sparkOptions({ cores, scratch }: Machine): string[] {
   return Object.entries(settings).flatMap(([name, value]) => ["--conf", `${name}=${value}`]);
 }
 
-async function compileSparkJobs(jars: string, scratch: string): Promise<string> {
-  const run = promisify(execFile);
-  const jar = join(scratch, "spark-jobs.jar");
-  if (!existsSync(jar)) {
-    const classes = join(scratch, "classes");
-    await run("javac", ["-proc:none", "-cp", join(jars, "*"), "-d", classes, benchFile("engines/SparkJobs.java")]);
-    await run("jar", ["cf", jar, "-C", classes, "."]);
-  }
-  return jar;
-}
+let sparkJobs: Promise<string[]> | undefined;
 
 /** The command that serves `job` on `engine`. Installs and compiles what a rival needs. */
 export async function commandFor(engine: EngineName, job: JobName, machine: Machine): Promise<Command> {
@@ -60,11 +48,11 @@ export async function commandFor(engine: EngineName, job: JobName, machine: Mach
       env: { ...process.env, TMPDIR: machine.scratch, EMBERLINE_FUNCTION: undefined },
     };
   }
-  const { python, home, jars, env } = await installSpark();
+  const { python, home, env } = await installSpark();
   switch (engine) {
     case "jvm": {
-      const jar = await compileSparkJobs(jars, machine.scratch);
-      const args = [...sparkOptions(machine), "--class", "SparkJobs", jar, job];
+      sparkJobs ??= compileJavaSpark(benchFile("engines/SparkJobs.java"), machine.scratch);
+      const args = [...sparkOptions(machine), ...(await sparkJobs), job];
       return { file: join(home, "bin", "spark-submit"), args, env };
     }
     case "pyspark": {

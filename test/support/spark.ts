@@ -1,5 +1,5 @@
 import { execFile } from "node:child_process";
-import { join } from "node:path";
+import { basename, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
 
@@ -45,5 +45,24 @@ async function install(): Promise<Spark> {
 export async function runPySpark(script: string, args: string[] = []): Promise<string> {
   const { python, env } = await installSpark();
   const { stdout } = await run(python, [script, ...args], { env, maxBuffer: 1 << 28 });
+  return stdout;
+}
+
+/** Compiles one Java file against Spark's jars, into `folder`. Gives the arguments that make spark-submit run it. */
+export async function compileJavaSpark(source: string, folder: string): Promise<string[]> {
+  const { jars } = await installSpark();
+  const name = basename(source, ".java");
+  const [classes, jar] = [join(folder, `${name}-classes`), join(folder, `${name}.jar`)];
+  await run("javac", ["-proc:none", "-cp", join(jars, "*"), "-d", classes, source]);
+  await run("jar", ["cf", jar, "-C", classes, "."]);
+  return ["--class", name, jar];
+}
+
+/** Runs the main class of one Java file on Spark, and gives its standard output. */
+export async function runJavaSpark(source: string, folder: string, args: string[]): Promise<string> {
+  const { home, env } = await installSpark();
+  const program = await compileJavaSpark(source, folder);
+  const shortRun = ["--driver-java-options", "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC"];
+  const { stdout } = await run(join(home, "bin", "spark-submit"), [...shortRun, ...program, ...args], { env });
   return stdout;
 }
