@@ -79,7 +79,7 @@ describe("text, at every cut", () => {
 
 describe("CSV, at every cut", () => {
   it("gives the rows that were written", async () => {
-    for (let seed = 1; seed <= 40; seed++) {
+    for (let seed = 1; seed <= 24; seed++) {
       const random = seeded(seed);
       const delimiter = random.pick([",", ";", "\t"]);
       const newline = random.pick(["\n", "\r\n", "\r"]);

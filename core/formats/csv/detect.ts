@@ -160,9 +160,13 @@ function filledWidth(cells: readonly string[]): number {
 
 function choose(readings: Reading[], name: string): Reading {
   const width = ({ rows: [first] }: Reading): number => (first && !first.malformed ? first.cells.length : 0);
+  // The wrong delimiter leaves the quotes of quoted names inside its cells.
+  const strayQuotes = ({ rows, headerIndex, dialect: { quote } }: Reading): number =>
+    Number(quote !== false && rows[headerIndex]?.cells.some((cell) => cell.includes(quote)) === true);
   const compare = (a: Reading, b: Reading): number =>
     b.rank - a.rank ||
     a.headerIndex - b.headerIndex ||
+    (a.rank === 0 ? 0 : strayQuotes(a) - strayQuotes(b)) ||
     (a.rank === 0 ? width(b) - width(a) : b.agreement - a.agreement);
   const [best, ...others] = readings.sort(compare) as [Reading, ...Reading[]];
   const tied = [best, ...others.filter((other) => compare(best, other) === 0)];
