@@ -48,6 +48,7 @@ export type PropertySlot = "value" | "get" | "set";
 /** How a value is made. The comments give the meaning of `needs` and `items`. */
 export type Recipe =
   | { kind: "primitive"; value: unknown }
+  /** Items are what belongs in its holes. */
   | { kind: "data"; blob: number; index: number }
   | { kind: "symbol"; description: string | undefined; ordinal: number }
   | { kind: "builtin"; module: string | undefined; path: string[] }

@@ -2,6 +2,7 @@ import { KeyMap } from "../keys/index.ts";
 import { ENGINE_CLASSES } from "./engine-classes.ts";
 import type { Base, Code, GraphNode, Unit } from "./graph.ts";
 import type { Handle } from "./handle.ts";
+import { fillHoles } from "./holes.ts";
 import { loaderOf, namespaceOf, requireBuiltin } from "./modules.ts";
 
 type Callable = (...args: unknown[]) => unknown;
@@ -83,9 +84,13 @@ export class Instance {
     switch (recipe.kind) {
       case "primitive":
         return recipe.value;
-      case "data":
+      case "data": {
         this.#blobs[recipe.blob] ??= linker.decode(this.#unit.blobs[recipe.blob]);
-        return this.#blobs[recipe.blob][recipe.index];
+        const data = this.#blobs[recipe.blob][recipe.index];
+        if (node.items)
+          linker.defer(() => fillHoles(data, this.#all(node.items), (work) => linker.defer(work, true)), false);
+        return data;
+      }
       case "symbol":
         return linker.symbol(recipe.description, recipe.ordinal);
       case "builtin":

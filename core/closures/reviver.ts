@@ -15,6 +15,7 @@ import {
   unknownClass,
 } from "./graph.ts";
 import type { Handle } from "./handle.ts";
+import { withHoles } from "./holes.ts";
 import { type Factory, Instance, type Linker, type Shell } from "./instance.ts";
 import { bundledPrivateMember, evaluateBundle } from "./modules.ts";
 import { hashOf } from "./packet.ts";
@@ -51,6 +52,14 @@ interface LoadedPacket {
   build(): unknown;
 }
 
+/** A zero value is built once per key, so one that is a primitive or plain data skips the graph. */
+function shortcut({ value: { nodes, blobs } }: Manifest, classes: ClassTable): (() => unknown) | undefined {
+  const [{ recipe, items }] = nodes;
+  const [blob] = blobs;
+  if (recipe.kind === "primitive") return () => recipe.value;
+  return recipe.kind === "data" && !items && typeof blob !== "string" ? () => decodeValue(blob, classes) : undefined;
+}
+
 /** Turns packets back into functions and values. One serves a worker process for its whole life. */
 export class Reviver {
   readonly #resolve: (handle: Handle) => unknown;
@@ -81,6 +90,8 @@ export class Reviver {
       ...[...this.#bundles].flatMap(([part, bundle]) => [...this.#classesOf(part, bundle).keys()]),
     ],
   };
+
+  readonly #dataClasses = withHoles(this.classes);
 
   constructor(options: { resolve(handle: Handle): unknown }) {
     this.#resolve = options.resolve;
@@ -150,10 +161,12 @@ export class Reviver {
     });
     const packet: LoadedPacket = {
       classes,
-      build: () => {
-        this.#want(packet);
-        return this.#completely(() => new Instance(manifest.value, linker).get(0));
-      },
+      build:
+        (classes.length === 0 ? shortcut(manifest, this.classes) : undefined) ??
+        (() => {
+          this.#want(packet);
+          return this.#completely(() => new Instance(manifest.value, linker).get(0));
+        }),
     };
     const size = [...parts.values()].reduce((sum, bytes) => sum + bytes.length, 0);
     this.#packets.set(hash, packet, size);
@@ -164,7 +177,7 @@ export class Reviver {
     return {
       factory: (code) => this.#factory(code),
       decode: (blob) => {
-        const decoder = new Decoder(typeof blob === "string" ? bytesOf(blob) : blob, this.classes);
+        const decoder = new Decoder(typeof blob === "string" ? bytesOf(blob) : blob, this.#dataClasses);
         const values: unknown[] = [];
         while (!decoder.done) values.push(decoder.read());
         return values;

@@ -4,6 +4,7 @@ import { isNamespace } from "../../core/closures/exports.ts";
 import { type Base, losesPrivateMember } from "../../core/closures/graph.ts";
 import { classNameOf, lineageOf } from "../../core/codec/lineage.ts";
 import { BINARY_TYPES, ERROR_TYPES } from "../../core/codec/tags.ts";
+import { KeyMap } from "../../core/keys/index.ts";
 import { preview } from "../../core/preview.ts";
 import { builtinRecipe, constructorArguments, isBuiltinFunction } from "./builtins.ts";
 import { chainOf, constructorOf, privateMemberOf } from "./classes.ts";
@@ -77,6 +78,20 @@ export function forEachValue(object: object, kind: Kind, visit: (value: unknown)
   }
 }
 
+/** A copy of an object that `isPlain`, with other values. */
+export function mapValues(object: object, kind: Kind, map: (value: unknown) => unknown): object {
+  if (kind === "array") return (object as unknown[]).map(map);
+  if (kind === "set") return new Set(Array.from(object as Set<unknown>, map));
+  if (kind === "map" || kind === "keyMap") {
+    const copy = kind === "map" ? new Map() : new KeyMap();
+    for (const [key, value] of object as Map<unknown, unknown>) copy.set(map(key), map(value));
+    return copy;
+  }
+  const copy: Record<string, unknown> = { ...object };
+  for (const key of Object.keys(copy)) copy[key] = map(copy[key]);
+  return Object.setPrototypeOf(copy, Object.getPrototypeOf(object));
+}
+
 /** The accessor that leads from a container to one of its values. */
 export function stepWithin(container: object, value: unknown): string {
   if (types.isMap(container)) {
@@ -102,7 +117,7 @@ function itemsOf(object: object, base: Base): unknown[] | undefined {
 }
 
 /** An object as its prototype, its items and its own properties. */
-export function describeContainer(object: object, base: Base): Sketch {
+function describeContainer(object: object, base: Base): Sketch {
   const prototype: object | null = Object.getPrototypeOf(object);
   const isStandard = prototype !== null && base !== "error" && !lineageOf(prototype).derived;
   const isElement = (key: string | symbol): boolean => typeof key === "string" && /^(\d+|length)$/.test(key);

@@ -1,7 +1,7 @@
 /** Walks everything that a value refers to, without recursion, and decides how each thing travels. */
 import { types } from "node:util";
 import { isObject } from "../../core/closures/exports.ts";
-import type { Base } from "../../core/closures/graph.ts";
+import type { Hole } from "../../core/closures/holes.ts";
 import { lineageOf } from "../../core/codec/lineage.ts";
 import { symbolRecipe } from "./builtins.ts";
 import type { ClassRecord, ClassRegistry, Constructor } from "./classes.ts";
@@ -9,7 +9,7 @@ import { Externals, prototypeSketch } from "./externals.ts";
 import { cellFor, type Draft, describeClass, describeFunction } from "./functions.ts";
 import { isRequire, requireFor } from "./loaders.ts";
 import { usedMembers } from "./members.ts";
-import { describeContainer, describeObject, forEachValue, isPlain, type Kind, kindOf, stepWithin } from "./objects.ts";
+import { describeObject, forEachValue, isPlain, type Kind, kindOf, mapValues, stepWithin } from "./objects.ts";
 import type { Usage } from "./references.ts";
 import { Refusal } from "./refusal.ts";
 import { dataProperty, type Link, linksIn, linksTo, type Sketch, Synthetic } from "./sketch.ts";
@@ -52,9 +52,8 @@ function describeSymbol(symbol: symbol): Sketch {
 }
 
 /**
- * Most of a large capture is trees of plain data, which the codec takes whole. The survey finds where those trees end:
- * at functions, at unusual objects, and at objects that are reached twice. The containers above such a place are
- * "opened": they become nodes of the graph.
+ * Most of a large capture is trees of plain data, which the codec takes whole. The survey finds where those trees are
+ * cut: at functions, at unusual objects, and at objects that are reached twice. What is cut off is a node of the graph.
  */
 export class Survey {
   readonly externals = new Externals();
@@ -69,7 +68,9 @@ export class Survey {
   /** For each value that travels whole, its trail or else the plain container that holds it. */
   readonly #reached = new Map<unknown, object>();
   readonly #excerpts = new Map<object, Excerpt>();
-  readonly #opened = new Set<object>();
+  readonly #cuts = new Set<unknown>();
+  /** The plain containers that have a cut somewhere below them. */
+  readonly #holed = new Set<object>();
   readonly #sketches = new Map<unknown, Sketch>();
   readonly #drafts = new Map<object, { draft: Draft; record?: ClassRecord }>();
   readonly #kinds = new Map<object | null, Kind>();
@@ -93,7 +94,7 @@ export class Survey {
         throw thrown instanceof Refusal ? this.explain(thrown, value, trail) : thrown;
       }
     }
-    for (const object of this.#excerpts.keys()) this.#open(this.#reached.get(object));
+    for (const object of this.#excerpts.keys()) this.#cut(object, this.#reached.get(object));
     this.#finishDrafts();
   }
 
@@ -101,11 +102,19 @@ export class Survey {
   sketchOf(value: object | symbol): Sketch | undefined {
     const sketch = value instanceof Synthetic ? value.sketch : this.#sketches.get(value);
     if (sketch || typeof value === "symbol") return sketch;
-    if (this.#opened.has(value)) return describeContainer(value, this.#kinds.get(Object.getPrototypeOf(value)) as Base);
     const excerpt = this.#reached.has(value) ? undefined : this.#excerpts.get(value);
     if (!excerpt) return undefined;
     const properties = [...excerpt.members].map(([key, link]) => dataProperty(key, link));
     return { recipe: { kind: "object", base: "object" }, properties };
+  }
+
+  /** Plain data as the codec should see it: a copy as far down as it has cuts, with `holeFor` each of them. */
+  dataOf(object: object, holeFor: (value: unknown) => Hole): object {
+    if (!this.#holed.has(object)) return object;
+    return mapValues(object, this.#kindOf(object), (value) => {
+      if (!isObject(value) && typeof value !== "symbol") return value;
+      return this.#cuts.has(value) ? holeFor(value) : this.dataOf(value as object, holeFor);
+    });
   }
 
   explain(refusal: Refusal, culprit: unknown, last?: Trail): Error {
@@ -136,17 +145,18 @@ export class Survey {
   #reach(value: unknown, via: object, depth: number): void {
     const earlier = this.#reached.get(value);
     if (earlier) {
-      this.#open(earlier);
-      this.#open(via);
+      if (!this.#cuts.has(value)) this.#cut(value, earlier);
+      this.#cut(value, via);
     } else {
       this.#reached.set(value, via);
       this.#pending.push(value, depth);
     }
   }
 
-  #open(container: object | undefined): void {
-    for (let at = container; at && !(at instanceof Trail) && !this.#opened.has(at); at = this.#reached.get(at)) {
-      this.#opened.add(at);
+  #cut(value: unknown, container: object | undefined): void {
+    this.#cuts.add(value);
+    for (let at = container; at && !(at instanceof Trail) && !this.#holed.has(at); at = this.#reached.get(at)) {
+      this.#holed.add(at);
     }
   }
 
@@ -186,7 +196,7 @@ export class Survey {
   #inspect(value: unknown, depth: number): void {
     if (typeof value === "object" && value !== null && this.#inspectData(value, depth)) return;
     const via = this.#reached.get(value);
-    this.#open(via);
+    this.#cut(value, via);
     const described = this.#describe(value as object | symbol, via instanceof Trail ? via.link.holder : undefined);
     if ("finish" in described) this.#addDraft(value as object, described);
     else {
@@ -210,9 +220,11 @@ export class Survey {
     }
     const kind = this.#kindOf(object);
     if (!isPlain(object, kind) || object === process.env) return false;
-    if (!isOrdinary && prototype && lineageOf(prototype).derived && !this.#registry.ownerOf(prototype)) return false;
+    const isDerived = !isOrdinary && lineageOf(prototype).derived;
+    if (isDerived && !((kind === "object" || kind === "leaf") && this.#registry.ownerOf(prototype as object)))
+      return false;
 
-    if (depth > MAX_DATA_DEPTH) this.#open(this.#reached.get(object));
+    if (depth > MAX_DATA_DEPTH) this.#cut(object, this.#reached.get(object));
     const next = depth > MAX_DATA_DEPTH ? 0 : depth + 1;
     forEachValue(object, kind, (value) => {
       if (isObject(value) || typeof value === "symbol") this.#reach(value, object, next);

@@ -2,6 +2,7 @@
 import { isObject } from "../../core/closures/exports.ts";
 import type { GraphNode, Recipe, Unit } from "../../core/closures/graph.ts";
 import type { Handle } from "../../core/closures/handle.ts";
+import { Hole, withHoles } from "../../core/closures/holes.ts";
 import { hashOf } from "../../core/closures/packet.ts";
 import { type ClassTable, Encoder, encodeValue } from "../../core/codec/index.ts";
 import { messageOf } from "../../core/errors.ts";
@@ -34,7 +35,8 @@ export function writeUnit(root: Link | Sketch, survey: Survey, classes: ClassTab
   const written: WrittenUnit = { unit, parts: new Map(), handles: [], sharedParts: new Set(), owned: new Map() };
   const indexes = new Map<unknown, number>();
   const queue: (Link | Sketch)[] = [];
-  const pool = new Encoder(classes);
+  const table = withHoles(classes);
+  const pool = new Encoder(table);
   let pooled = 0;
 
   const indexOf = (link: Link): number => {
@@ -54,14 +56,25 @@ export function writeUnit(root: Link | Sketch, survey: Survey, classes: ClassTab
     return unit.blobs.push(hash ?? bytes) - 1;
   };
 
-  const dataRecipe = (value: unknown): Recipe => {
+  const encode = (data: unknown): Recipe => {
+    if (unit.blobs.length < SEPARATE_VALUES) return { kind: "data", blob: addBlob(encodeValue(data, table)), index: 0 };
+    pool.write(data);
+    return { kind: "data", blob: SEPARATE_VALUES, index: pooled++ };
+  };
+
+  const dataNode = (object: object): GraphNode => {
+    const holes = new Map<unknown, Hole>();
+    const data = survey.dataOf(object, (value) => {
+      if (!holes.has(value)) holes.set(value, new Hole(holes.size));
+      return holes.get(value) as Hole;
+    });
     try {
-      if (unit.blobs.length < SEPARATE_VALUES)
-        return { kind: "data", blob: addBlob(encodeValue(value, classes)), index: 0 };
-      pool.write(value);
-      return { kind: "data", blob: SEPARATE_VALUES, index: pooled++ };
+      return {
+        recipe: encode(data),
+        items: holes.size > 0 ? [...holes.keys()].map((value) => indexOf({ value })) : undefined,
+      };
     } catch (cause) {
-      throw survey.explain(new Refusal(`cannot be copied. ${messageOf(cause)}`, { cause }), value);
+      throw survey.explain(new Refusal(`cannot be copied. ${messageOf(cause)}`, { cause }), object);
     }
   };
 
@@ -78,7 +91,7 @@ export function writeUnit(root: Link | Sketch, survey: Survey, classes: ClassTab
   const nodeFor = (value: unknown, index: number): GraphNode => {
     if (!isObject(value) && typeof value !== "symbol") {
       const isLong = typeof value === "string" && value.length >= PART_BYTES;
-      return { recipe: isLong ? dataRecipe(value) : { kind: "primitive", value } };
+      return { recipe: isLong ? encode(value) : { kind: "primitive", value } };
     }
     const owner = owners.get(value);
     if (owner) {
@@ -87,7 +100,7 @@ export function writeUnit(root: Link | Sketch, survey: Survey, classes: ClassTab
     }
     const sketch = survey.sketchOf(value);
     if (!sketch || sketch.recipe.kind === "object") written.owned.set(value, index);
-    return sketch ? nodeOf(sketch) : { recipe: dataRecipe(value) };
+    return sketch ? nodeOf(sketch) : dataNode(value as object);
   };
 
   if ("recipe" in root) queue.push(root);
