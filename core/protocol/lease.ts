@@ -11,3 +11,4 @@ export interface Lease {
 
 export const LEASE_FILE = "lease.json";
 export const LEASE_RENEWAL_MS = 60_000;
+export const LEASE_POLL_MS = 3000;

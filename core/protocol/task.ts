@@ -1,12 +1,153 @@
+import type { InputPartition, Share } from "../formats/format.ts";
+import { noRequests, type RequestCounts } from "../storage/store.ts";
+import type { ErrorData } from "./error-data.ts";
+import type { Dependencies, Origin, Sink, Step } from "./plan.ts";
+
+/** Whole frames in one stored object. `object` is an index into `Task.objects`. */
+export type Block = [object: number, start: number, end: number];
+
+/** What a step needs for one partition, beside its inputs. */
+export interface WorkData {
+  /** For `items`: encoded runs of records. */
+  items?: Uint8Array[];
+  /** For `range`: the positions in it. */
+  positions?: [from: number, to: number];
+  files?: InputPartition;
+  blocks?: Block[];
+  /** For a merge: where each reducer's bytes end, in each block. */
+  cuts?: number[][];
+  /** For `sampleKeys`: the input is large, and small shares of it are cheap to read. */
+  skim?: boolean;
+  /** For `number`: the first number and the stride. */
+  counter?: [first: number, stride: number];
+}
+
+/** One partition of one step. */
+export interface Work extends WorkData {
+  /** An index into `Task.steps`. */
+  step: number;
+  partition: number;
+  /** Indexes into the list that holds this item. */
+  inputs: number[];
+}
+
+/** What a task computes. It is the same for every attempt. */
+export interface TaskBody {
+  steps: Step[];
+  sink: Sink;
+  /** For each partition from `firstPartition` on, a tree as a flat list with its root first. */
+  work: Work[][];
+  firstPartition: number;
+  /** Less than the whole only in a task of one partition that was split. */
+  share: Share;
+  objects: string[];
+  dependencies: Dependencies;
+}
+
 /** Plain data that the codec can encode without a class table. */
-export interface Task {
+export interface Task extends TaskBody {
   /** Unique to this attempt, and safe in a file name. */
   id: string;
   /** The context's scratch folder or prefix, ending in `/`. */
   scratch: string;
+  job: number;
+  stage: number;
+  attemptNumber: number;
+  /** Where this attempt writes its blocks. */
+  output: string;
+  /** After this long, a task of several partitions hands back those that it has not begun. */
+  handBackAfterMs?: number;
+  /** Whether the task must watch the context's lease to learn that it is cancelled. */
+  leased: boolean;
+  maxResultBytes: number;
 }
+
+export interface TaskMetrics {
+  /** Time in the worker, on the worker's clock. */
+  durationMs: number;
+  cpuMs: number;
+  /** The most resident memory that the worker process has had so far. */
+  peakMemoryMb: number;
+  /** Records from files, `parallelize`, shuffles and caches. */
+  recordsIn: number;
+  /** Records to the shuffle, cache, output file or action. */
+  recordsOut: number;
+  /** Bytes of input files. */
+  inputBytes: number;
+  outputBytes: number;
+  shuffleReadBytes: number;
+  shuffleWriteBytes: number;
+  spillBytes: number;
+  /** Cached partitions read, and how many of those a warm worker had in memory. */
+  cacheHits: number;
+  cacheMemoryHits: number;
+  /** Requests to S3; local files are not counted. */
+  requests: RequestCounts;
+}
+
+export interface LogLine {
+  stream: "stdout" | "stderr";
+  /** As written, with its line ends. */
+  text: string;
+}
+
+export interface BlocksOutput {
+  kind: "blocks";
+  uri: string;
+  /** Block `i` spans `offsets[i]` to `offsets[i + 1]`. Where all are empty, there is no object. */
+  offsets: Uint32Array | Float64Array;
+  /** Equal for two attempts only if they wrote the same records in the same order. */
+  checksum: string;
+}
+
+export interface RecordsOutput {
+  kind: "records";
+  /** For each partition, its records as encoded runs. */
+  partitions: Uint8Array[][];
+}
+
+export type TaskOutput = BlocksOutput | RecordsOutput;
+
+/** What a task adds to the driver's state, if its attempt is accepted. */
+export interface SideEffects {
+  /** For each partition that made updates, an encoded `Map` from accumulator id to update. */
+  accumulators: Uint8Array[];
+  notices: Map<string, number>;
+}
+
+export type TaskResult =
+  /** `partitions` were computed, counting from the first. */
+  | { kind: "done"; partitions: number; output: TaskOutput; effects: SideEffects }
+  | { kind: "failed"; error: ErrorData; origin: Origin; partition: number }
+  | { kind: "input-lost"; uri: string; error: ErrorData }
+  | { kind: "throttled" | "timed-out" | "cancelled" };
 
 /** Plain data that the codec can encode without a class table. */
 export interface TaskReply {
   worker: string;
+  result: TaskResult;
+  metrics: TaskMetrics;
+  logs: LogLine[];
+}
+
+export function codeUri(scratch: string, hash: string): string {
+  return `${scratch}code/${hash}`;
+}
+
+export function noMetrics(): TaskMetrics {
+  return {
+    durationMs: 0,
+    cpuMs: 0,
+    peakMemoryMb: 0,
+    recordsIn: 0,
+    recordsOut: 0,
+    inputBytes: 0,
+    outputBytes: 0,
+    shuffleReadBytes: 0,
+    shuffleWriteBytes: 0,
+    spillBytes: 0,
+    cacheHits: 0,
+    cacheMemoryHits: 0,
+    requests: noRequests(),
+  };
 }

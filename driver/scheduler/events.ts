@@ -1,4 +1,7 @@
+import type { LogLine, TaskMetrics } from "../../core/protocol/task.ts";
 import type { RequestCounts } from "../../core/storage/store.ts";
+
+export type { LogLine, TaskMetrics };
 
 /** One call in the user's script. */
 export interface OperationInfo {
@@ -19,28 +22,6 @@ export interface StageInfo {
   operations: OperationInfo[];
   parents: number[];
   partitions: number;
-}
-
-export interface TaskMetrics {
-  /** Time in the worker, on the worker's clock. */
-  durationMs: number;
-  cpuMs: number;
-  peakMemoryMb: number;
-  /** Records from files, `parallelize`, shuffles and caches. */
-  recordsIn: number;
-  /** Records to the shuffle, cache, output file or action. */
-  recordsOut: number;
-  /** Bytes of input files. */
-  inputBytes: number;
-  outputBytes: number;
-  shuffleReadBytes: number;
-  shuffleWriteBytes: number;
-  spillBytes: number;
-  /** Cached partitions read, and how many of those a warm worker had in memory. */
-  cacheHits: number;
-  cacheMemoryHits: number;
-  /** Requests to S3; local files are not counted. */
-  requests: RequestCounts;
 }
 
 /** What a job has used so far. Dollars are an estimate from list prices, and 0 for local compute. */
@@ -75,12 +56,6 @@ export type AttemptStatus =
   | "out-of-memory"
   | "timed-out"
   | "input-lost";
-
-export interface LogLine {
-  stream: "stdout" | "stderr";
-  /** As written, with its line ends. */
-  text: string;
-}
 
 export interface ErrorInfo {
   name: string;
