@@ -7,7 +7,11 @@ rmSync("dist", { recursive: true, force: true });
 const compiled = spawnSync("npx tsc", { shell: true, stdio: "inherit" });
 
 await build({
-  entryPoints: { index: "functions/worker/lambda.ts", local: "functions/worker/local.ts" },
+  entryPoints: {
+    index: "functions/worker/lambda.ts",
+    local: "functions/worker/local.ts",
+    watchdog: "functions/worker/watchdog.ts",
+  },
   outdir: "dist/functions/worker",
   outExtension: { ".js": ".mjs" },
   bundle: true,

@@ -1,0 +1,8 @@
+import type { TaskOutput, Work } from "../../../core/protocol/task.ts";
+import type { PartitionRun } from "../steps/partition-run.ts";
+
+/** Takes a task's partitions, in order, and makes its one output. */
+export interface TaskSink {
+  write(run: PartitionRun, root: Work): Promise<void>;
+  finish(): Promise<TaskOutput>;
+}

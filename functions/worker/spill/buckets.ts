@@ -1,0 +1,106 @@
+import { FrameSplitter, makeFrame, payloadOf } from "../../../core/blocks/frame.ts";
+import { Encoder } from "../../../core/codec/index.ts";
+import type { TaskScope } from "../task/scope.ts";
+import type { Extent, SpillFile } from "./spill-file.ts";
+
+/** Small enough that a decoded frame dies in the young generation. */
+const FRAME_BYTES = 64 * 1024;
+
+interface Bucket {
+  encoder: Encoder;
+  /** Older records are on disk, newer ones in `frames`, the newest in `encoder`. */
+  extents: Extent[];
+  frames: Uint8Array[];
+}
+
+/** Numbered lists of encoded records, which move to the temporary disk beyond `limitBytes`. Each keeps its order. */
+export class Buckets {
+  readonly #scope: TaskScope;
+  readonly #limitBytes: number;
+  readonly #compress: boolean;
+  readonly #buckets: (Bucket | undefined)[];
+  #heldBytes = 0;
+  #file: SpillFile | undefined;
+
+  constructor(scope: TaskScope, count: number, limitBytes: number, compress = false) {
+    this.#scope = scope;
+    this.#limitBytes = limitBytes;
+    this.#compress = compress;
+    this.#buckets = new Array(count).fill(undefined);
+  }
+
+  get count(): number {
+    return this.#buckets.length;
+  }
+
+  add(index: number, record: unknown): void {
+    const bucket = this.#buckets[index] ?? this.#open(index);
+    const before = bucket.encoder.size;
+    bucket.encoder.write(record);
+    this.#grew(bucket, before);
+  }
+
+  addPair(index: number, key: unknown, value: unknown): void {
+    const bucket = this.#buckets[index] ?? this.#open(index);
+    const before = bucket.encoder.size;
+    bucket.encoder.write(key);
+    bucket.encoder.write(value);
+    this.#grew(bucket, before);
+  }
+
+  /** For a bucket that takes nothing but frames. */
+  addFrame(index: number, frame: Uint8Array): void {
+    (this.#buckets[index] ?? this.#open(index)).frames.push(frame);
+    this.#heldBytes += frame.length;
+    if (this.#heldBytes > this.#limitBytes) this.spill();
+  }
+
+  /** Moves everything to disk. */
+  spill(): void {
+    this.#file ??= this.#scope.newSpillFile();
+    for (const bucket of this.#buckets) {
+      if (!bucket) continue;
+      this.#seal(bucket);
+      for (const frame of bucket.frames) bucket.extents.push(this.#file.append(frame));
+      bucket.frames = [];
+    }
+    this.#heldBytes = 0;
+  }
+
+  *frames(index: number): Generator<Uint8Array> {
+    const bucket = this.#buckets[index];
+    if (!bucket) return;
+    this.#seal(bucket);
+    if (this.#file) for (const extent of bucket.extents) yield this.#file.read(extent);
+    yield* bucket.frames;
+  }
+
+  /** The encoded records of a bucket, checked. */
+  *payloads(index: number): Generator<Uint8Array> {
+    const splitter = new FrameSplitter();
+    for (const bytes of this.frames(index)) for (const frame of splitter.push(bytes)) yield payloadOf(frame);
+    splitter.end();
+  }
+
+  close(): void {
+    this.#file?.close();
+    this.#buckets.length = 0;
+  }
+
+  #open(index: number): Bucket {
+    const bucket: Bucket = { encoder: new Encoder(this.#scope.classes), extents: [], frames: [] };
+    this.#buckets[index] = bucket;
+    return bucket;
+  }
+
+  #grew(bucket: Bucket, before: number): void {
+    const size = bucket.encoder.size;
+    this.#heldBytes += size - before;
+    if (size >= FRAME_BYTES) this.#seal(bucket);
+    if (this.#heldBytes > this.#limitBytes) this.spill();
+  }
+
+  #seal(bucket: Bucket): void {
+    if (bucket.encoder.size > 0) bucket.frames.push(makeFrame(bucket.encoder.take(), this.#compress));
+  }
+}

@@ -1,0 +1,78 @@
+/**
+ * Writes the source of one loop for a run of record operations. V8 then sees one function at each call site, inlines
+ * it, and drops the pairs that only pass from one operation to the next. The source holds no text of the user's.
+ */
+import type { LoopForm } from "./record-functions.ts";
+
+/** `rows`: the loop is a generator of batches. `pairs`: it hands each key and value to `sink.add`. */
+export type LoopEnding = "rows" | "pairs";
+
+/** A `flatMap` may give any number of records, so the loop yields them as it goes. */
+const YIELD_AT = 4096;
+
+const checkPair = (record: string): string =>
+  `if (!Array.isArray(${record}) || ${record}.length !== 2) checks.refuseNonPair(${record});`;
+
+const call = (result: string, index: number, argument: string): string =>
+  `const ${result} = f${index}(${argument}); if (${result} instanceof Promise) checks.refusePromise(${result});`;
+
+/** Runs `body` with `item` as each item of `items`. An array, the usual case, is not asked for an iterator. */
+function each(items: string, item: string, body: string): string {
+  return `
+    const ${item}s = Array.isArray(${items}) ? null : checks.asIterable(${items})[Symbol.iterator]();
+    for (let ${item}i = 0; ; ${item}i++) {
+      let ${item};
+      if (${item}s === null) { if (${item}i >= ${items}.length) break; ${item} = ${items}[${item}i]; }
+      else { at = ${item}at; const step = ${item}s.next(); if (step.done) break; ${item} = step.value; }
+      ${body}
+    }`;
+}
+
+/** The code that takes the record `v<index>` through one operation, and then runs `rest` on `v<index + 1>`. */
+function operationSource(form: LoopForm, index: number, rest: string): string {
+  const [input, output, result, item] = [`v${index}`, `v${index + 1}`, `r${index}`, `e${index}`];
+  const flatten = (record: string): string =>
+    `const ${item}at = ${index}; ${each(result, item, `const ${output} = ${record}; ${rest}`)}`;
+  switch (form) {
+    case "map":
+      return `${call(output, index, input)} ${rest}`;
+    case "filter":
+      return `${call(result, index, input)} if (${result}) { const ${output} = ${input}; ${rest} }`;
+    case "flatMap":
+      return `${call(result, index, input)} ${flatten(item)}`;
+    case "keyBy":
+      return `${call(result, index, input)} const ${output} = [${result}, ${input}]; ${rest}`;
+    case "asKey":
+      return `const ${output} = [${input}, f${index}]; ${rest}`;
+    case "keys":
+    case "values":
+      return `${checkPair(input)} const ${output} = ${input}[${form === "keys" ? 0 : 1}]; ${rest}`;
+    case "mapValues":
+      return `${checkPair(input)} ${call(result, index, `${input}[1]`)} const ${output} = [${input}[0], ${result}]; ${rest}`;
+    case "flatMapValues":
+      return `${checkPair(input)} ${call(result, index, `${input}[1]`)} ${flatten(`[${input}[0], ${item}]`)}`;
+  }
+}
+
+/**
+ * The body of a function of `checks` that returns the loop `(batch, from, to, parts, sink, fail)`. `parts` fill the
+ * forms. `fail(index, thrown)` gets the index of the operation that threw, or `forms.length` for the sink.
+ */
+export function loopSource(forms: readonly LoopForm[], ending: LoopEnding): string {
+  const last = `v${forms.length}`;
+  const expands = forms.some((form) => form === "flatMap" || form === "flatMapValues");
+  const keep = expands ? `if (out.push(${last}) >= ${YIELD_AT}) { yield out; out = []; }` : `out.push(${last});`;
+  let body = ending === "rows" ? keep : `at = ${forms.length}; ${checkPair(last)} sink.add(${last}[0], ${last}[1]);`;
+  for (let index = forms.length - 1; index >= 0; index--)
+    body = `at = ${index}; ${operationSource(forms[index], index, body)}`;
+  return `
+    "use strict";
+    return function${ending === "rows" ? "*" : ""} loop(batch, from, to, parts, sink, fail) {
+      ${forms.map((_, index) => `const f${index} = parts[${index}];`).join(" ")}
+      let at = 0, out = [];
+      try {
+        for (let i = from; i < to; i++) { const v0 = batch[i]; ${body} }
+      } catch (thrown) { throw fail(at, thrown); }
+      ${ending === "rows" ? "if (out.length > 0) yield out;" : ""}
+    }`;
+}

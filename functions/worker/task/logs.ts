@@ -1,0 +1,44 @@
+import { Console } from "node:console";
+import type { LogLine } from "../../../core/protocol/task.ts";
+
+const MAX_CHARACTERS = 64 * 1024;
+
+/** Collects what the process prints until the returned function is called, which gives the lines. */
+export function captureLogs(): () => LogLine[] {
+  const lines: LogLine[] = [];
+  let room = MAX_CHARACTERS;
+  const record = (stream: LogLine["stream"], chunk: string | Uint8Array): void => {
+    if (room > 0) {
+      const text = (typeof chunk === "string" ? chunk : Buffer.from(chunk).toString()).slice(0, room);
+      const last = lines.at(-1);
+      if (last?.stream === stream) last.text += text;
+      else lines.push({ stream, text });
+    }
+    room -= chunk.length;
+  };
+
+  const restorers = (["stdout", "stderr"] as const).map((name) => {
+    const stream = process[name];
+    const write = stream.write;
+    stream.write = (chunk: string | Uint8Array, ...rest: unknown[]): boolean => {
+      record(name, chunk);
+      const done = rest.at(-1);
+      if (typeof done === "function") process.nextTick(done);
+      return true;
+    };
+    return () => {
+      stream.write = write;
+    };
+  });
+  // Lambda's own console writes past the streams.
+  const original = globalThis.console;
+  globalThis.console = new Console({ stdout: process.stdout, stderr: process.stderr, ignoreErrors: false });
+
+  return () => {
+    globalThis.console = original;
+    for (const restore of restorers) restore();
+    if (room < 0)
+      lines.push({ stream: "stderr", text: `\n[${-room} more characters of this task's output dropped]\n` });
+    return lines;
+  };
+}

@@ -1,0 +1,63 @@
+import type { ClassTable } from "../../../core/codec/class-table.ts";
+import { ThrottledError } from "../../../core/errors.ts";
+import { toErrorData } from "../../../core/protocol/error-data.ts";
+import type { SideEffects, Task, TaskResult } from "../../../core/protocol/task.ts";
+import { ambient } from "../../../core/task-context.ts";
+import type { BlockCache } from "../blocks/block-cache.ts";
+import { CacheSink } from "../sinks/cache-sink.ts";
+import { DriverSink } from "../sinks/driver-sink.ts";
+import { MergeSink } from "../sinks/merge-sink.ts";
+import { ShuffleSink } from "../sinks/shuffle-sink.ts";
+import type { TaskSink } from "../sinks/sink.ts";
+import { PartitionRun } from "../steps/partition-run.ts";
+import { BlockLost, blame, Interruption } from "./failures.ts";
+import type { TaskScope } from "./scope.ts";
+import type { SharedVariables } from "./shared-variables.ts";
+
+function openSink(task: Task, scope: TaskScope, cache: BlockCache): TaskSink {
+  switch (task.sink.kind) {
+    case "shuffle":
+      return new ShuffleSink(task.sink, task, scope);
+    case "cache":
+      return new CacheSink(task, scope, task.sink.inMemory ? cache : undefined);
+    case "merge":
+      return new MergeSink(task.sink.reducers, task, scope);
+    case "driver":
+      return new DriverSink(task, scope);
+  }
+}
+
+/** Computes the task's partitions in turn. `ambient.task` says how far it got if it throws. */
+export async function runTask(
+  task: Task,
+  scope: TaskScope,
+  warm: { cache: BlockCache; shared: SharedVariables },
+  effects: SideEffects,
+): Promise<TaskResult> {
+  const sink = openSink(task, scope, warm.cache);
+  const handBackAt = performance.now() + (task.handBackAfterMs ?? Infinity);
+  let partitions = 0;
+  for (const tree of task.work) {
+    ambient.task = {
+      partitionId: task.firstPartition + partitions,
+      attemptNumber: task.attemptNumber,
+      stageId: task.stage,
+    };
+    await sink.write(new PartitionRun(task.steps, tree, task.share, scope), tree[0]);
+    const updates = warm.shared.takeUpdates();
+    if (updates) effects.accumulators.push(updates);
+    partitions++;
+    if (performance.now() > handBackAt) break;
+  }
+  return { kind: "done", partitions, output: await sink.finish(), effects };
+}
+
+/** What the driver is told of a task that threw. */
+export function failureResult(thrown: unknown, task: Task, signal: AbortSignal, classes: ClassTable): TaskResult {
+  const { origin, cause } = blame(task.sink.origin, thrown);
+  if (signal.reason instanceof Interruption) return { kind: signal.reason.kind };
+  if (cause instanceof ThrottledError) return { kind: "throttled" };
+  if (cause instanceof BlockLost) return { kind: "input-lost", uri: cause.uri, error: toErrorData(cause, classes) };
+  const partition = ambient.task?.partitionId ?? task.firstPartition;
+  return { kind: "failed", error: toErrorData(cause, classes), origin, partition };
+}
