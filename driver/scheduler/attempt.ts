@@ -1,0 +1,89 @@
+import type { Dependencies } from "../../core/protocol/plan.ts";
+import type { Task, TaskResult } from "../../core/protocol/task.ts";
+import type { Outcome } from "../../core/protocol/worker.ts";
+import { blocksPrefix } from "./engine.ts";
+import type { AttemptInfo, AttemptStatus, ErrorInfo } from "./events.ts";
+import type { Tile } from "./exchange.ts";
+import type { Job } from "./job.ts";
+import type { Stage } from "./stage.ts";
+
+/** How an attempt ended, whether the worker said so or the executor. */
+export type Ending = TaskResult | Exclude<Outcome, { kind: "replied" }>;
+
+export interface Attempt {
+  ending: Ending;
+  /** On the driver's clock. */
+  elapsedMs: number;
+  /** Emits the attempt's last event, once the scheduler has decided what it was worth. */
+  report(status: AttemptStatus, to?: number): void;
+}
+
+/** A packed task that is slower than this hands the rest of its partitions back, to be spread wider. */
+const HAND_BACK_AFTER_MS = 2000;
+
+function errorOf(ending: Ending): ErrorInfo | undefined {
+  const error = "error" in ending ? ending.error : "cause" in ending ? ending.cause : undefined;
+  return error && { name: error.name, message: error.message, stack: error.stack };
+}
+
+/** Invokes a worker once for a tile whose needs are met. */
+export async function runAttempt(
+  { job, stage, dependencies }: { job: Job; stage: Stage; dependencies: Dependencies },
+  tile: Tile,
+  { attemptNumber, backup, signal }: { attemptNumber: number; backup: boolean; signal: AbortSignal },
+): Promise<Attempt> {
+  const { engine } = job;
+  const { executor, clock, scratch } = engine;
+  const info: AttemptInfo = {
+    id: engine.nextAttemptId(),
+    stage: stage.info.id,
+    from: tile.from,
+    to: tile.to,
+    attemptNumber,
+    backup,
+  };
+  const task: Task = {
+    ...stage.body(tile),
+    dependencies,
+    id: String(info.id),
+    scratch,
+    job: job.id,
+    stage: info.stage,
+    attemptNumber,
+    output: `${blocksPrefix(scratch, info.stage)}${info.id}`,
+    // A lost output is redone whole, so that the two can be compared.
+    handBackAfterMs: tile.lostChecksum === undefined ? HAND_BACK_AFTER_MS : undefined,
+    leased: executor.remote,
+    maxResultBytes: engine.limits.maxResultBytes,
+  };
+
+  job.emit({ type: "attempt-started", attempt: info });
+  const startedAt = clock.now();
+  const stopMeter = job.meter.start();
+  let outcome: Outcome;
+  try {
+    outcome = await job.track(executor.run(task, signal));
+  } catch (thrown) {
+    const error = errorOf({ kind: "crashed", cause: thrown as Error });
+    job.emit({ type: "attempt-ended", attempt: info, status: "failed", error, logs: [], usage: stopMeter(undefined) });
+    throw thrown;
+  }
+  const reply = outcome.kind === "replied" ? outcome.reply : undefined;
+  const ending = outcome.kind === "replied" ? outcome.reply.result : outcome;
+  const usage = stopMeter(outcome.kind === "throttled" ? undefined : (reply?.metrics ?? {}));
+  return {
+    ending,
+    elapsedMs: clock.now() - startedAt,
+    report: (status, to = info.to) =>
+      job.emit({
+        type: "attempt-ended",
+        attempt: { ...info, to },
+        status,
+        worker: reply?.worker,
+        metrics: reply?.metrics,
+        error: status === "superseded" || status === "cancelled" ? undefined : errorOf(ending),
+        logs: reply?.logs ?? [],
+        usage,
+      }),
+  };
+}

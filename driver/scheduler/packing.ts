@@ -1,0 +1,38 @@
+import type { Span } from "./exchange.ts";
+
+/** Small partitions are not spread over more invocations than this, unless they prove slow. */
+export const SMALL_STAGE_TASKS = 64;
+const TASKS_PER_SLOT = 4;
+
+/** The most input of a task that has several partitions. It must fit what a worker reads ahead. */
+export function packBytes(memoryMb: number): number {
+  return Math.min(16, memoryMb / 40) * 2 ** 20;
+}
+
+/** Groups ascending partitions into tasks: neighbours go together while they are small and there are tasks enough. */
+export function pack(
+  partitions: readonly number[],
+  weigh: (partition: number) => number,
+  limits: { concurrency: number; memoryMb: number },
+): Span[] {
+  const maxCount = Math.ceil(partitions.length / Math.min(SMALL_STAGE_TASKS, TASKS_PER_SLOT * limits.concurrency));
+  const spans: Span[] = [];
+  let bytes = 0;
+  for (const partition of partitions) {
+    const last = spans.at(-1);
+    const weight = maxCount === 1 ? 0 : weigh(partition);
+    bytes += weight;
+    if (last?.to === partition && last.to - last.from < maxCount && bytes <= packBytes(limits.memoryMb)) {
+      last.to++;
+    } else {
+      spans.push({ from: partition, to: partition + 1 });
+      bytes = weight;
+    }
+  }
+  return spans;
+}
+
+/** The points that cut a span into pieces of `width`, but for a shorter last one. */
+export function cutsEvery({ from, to }: Span, width: number): number[] {
+  return Array.from({ length: Math.ceil((to - from) / width) - 1 }, (_, index) => from + (index + 1) * width);
+}

@@ -1,0 +1,35 @@
+import type { Packet } from "../../core/closures/packet.ts";
+import type { TaskBody } from "../../core/protocol/task.ts";
+import type { InputPlan } from "../files/contract.ts";
+import type { StageInfo } from "./events.ts";
+import type { Exchange, Span } from "./exchange.ts";
+
+/** Partitions of another stage that must be there first; all of them if none are named. */
+export interface Need {
+  stage: Stage;
+  partitions?: number[];
+}
+
+/** What the scheduler knows of a stage. */
+export interface Stage {
+  readonly info: StageInfo;
+  readonly exchange: Exchange;
+  /** The captured functions and values that its tasks run. */
+  readonly packets: readonly Packet[];
+  /** Whether a straggler may be raced: not where a task exists for its side effects. */
+  readonly allowsBackups: boolean;
+  /** The answer may change once the needs that it gave are met. */
+  needs(partitions: readonly number[]): Need[];
+  /** The partitions of file sources that these partitions read. */
+  fileReads(partitions: readonly number[]): Map<InputPlan, number[]>;
+  /** Bytes that a partition reads. */
+  weigh(partition: number): number;
+  /** Whether tasks may compute shares of this partition with the same result. */
+  isDivisible(partition: number): boolean;
+  /** Valid only while the span's needs are met. */
+  body(span: Span): Omit<TaskBody, "dependencies">;
+}
+
+export function isMet({ stage, partitions }: Need): boolean {
+  return stage.exchange.has(partitions);
+}
