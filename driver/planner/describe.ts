@@ -1,0 +1,95 @@
+/** A lineage, and a plan, as text. */
+import { counted, formatBytes } from "../report/text.ts";
+import { partitionsOf } from "../scheduler/exchange.ts";
+import { pack } from "../scheduler/packing.ts";
+import type { Stage } from "../scheduler/stage.ts";
+import { describeCall } from "../scheduler/task-errors.ts";
+import type { Node } from "./lineage.ts";
+import { isShuffle } from "./partitioning.ts";
+import type { Plan } from "./plan.ts";
+
+const MAX_INDENT = 120;
+
+function storageNote({ persistence, partitions, operator }: Node): string {
+  if (!persistence) return "";
+  const { exchange, level, checkpoint } = persistence;
+  const stored = exchange ? exchange.partitions - exchange.missing().length : 0;
+  const cached = level && `${level}, ${stored} of ${partitions ?? "?"} partitions cached`;
+  const checkpointed = checkpoint && (operator.kind === "checkpointed" ? "checkpointed" : "to be checkpointed");
+  return ` [${[cached, checkpointed].filter(Boolean).join("; ")}]`;
+}
+
+export function describeNode(node: Node): string {
+  return `${describeCall(node.origin)}${node.label === undefined ? "" : ` ${JSON.stringify(node.label)}`}${storageNote(node)}`;
+}
+
+/** A line for each operation, last first. `+-` starts a stage, and the number in brackets is its partition count. */
+export function debugString(root: Node): string {
+  const lines: string[] = [];
+  const seen = new Set<Node>();
+  const pending = [{ node: root, indent: "", startsStage: true, child: undefined as Node | undefined }];
+  for (let next = pending.pop(); next; next = pending.pop()) {
+    const { node, indent, startsStage, child } = next;
+    const repeated = seen.has(node);
+    const lead = startsStage ? `${child ? `${indent.slice(0, -2)}+-` : ""}(${node.partitions ?? "?"})` : `${indent} | `;
+    // The hidden steps of one call show as that call.
+    if (startsStage || node.origin !== child?.origin)
+      lines.push(`${lead} ${describeNode(node)}${repeated ? " (as above)" : ""}`);
+    if (repeated) continue;
+    seen.add(node);
+    const shuffles = isShuffle(node);
+    for (const parent of node.parents.toReversed()) {
+      pending.push({
+        node: parent,
+        indent: shuffles ? `${indent}   `.slice(0, MAX_INDENT) : indent,
+        startsStage: shuffles,
+        child: node,
+      });
+    }
+  }
+  return lines.join("\n");
+}
+
+const PURPOSES = {
+  shuffle: "writes a shuffle",
+  merge: "merges a shuffle",
+  cache: "fills a cache",
+  survey: "surveys its input",
+  result: "gives the result",
+};
+
+function explainStage(
+  stage: Stage,
+  needed: boolean,
+  limits: { concurrency: number; memoryMb: number },
+): { text: string; bytes: number } {
+  const { id, kind, partitions, parents, operations } = stage.info;
+  const all = needed ? partitionsOf({ from: 0, to: partitions }) : [];
+  let bytes = 0;
+  for (const [plan, read] of stage.fileReads(all))
+    for (const partition of read) bytes += plan.partitions[partition].bytes;
+  const tasks =
+    parents.length > 0
+      ? `up to ${counted(partitions, "task")}`
+      : counted(pack(all, (each) => stage.weigh(each), limits).length, "task");
+  const facts = [counted(partitions, "partition"), needed ? tasks : "no tasks, as earlier results are reused"];
+  if (bytes > 0) facts.push(`reads ${formatBytes(bytes)} of files`);
+  if (parents.length > 0) facts.push(`after stage ${parents.join(" and ")}`);
+  const calls = operations.map(
+    (operation) => `  ${describeCall(operation)}${operation.label ? ` ${JSON.stringify(operation.label)}` : ""}`,
+  );
+  return { text: [`Stage ${id} ${PURPOSES[kind]}: ${facts.join(", ")}`, ...calls].join("\n"), bytes };
+}
+
+export function explainPlan({ stages, result }: Plan, limits: { concurrency: number; memoryMb: number }): string {
+  const needed = new Set([result.info.id]);
+  for (const { info, exchange } of stages.toReversed()) {
+    if (exchange.has() && info !== result.info) needed.delete(info.id);
+    if (needed.has(info.id)) for (const parent of info.parents) needed.add(parent);
+  }
+  const explained = stages.map((stage) => explainStage(stage, needed.has(stage.info.id), limits));
+  const shuffles = stages.filter(({ info }) => info.kind === "shuffle").length;
+  const bytes = explained.reduce((sum, stage) => sum + stage.bytes, 0);
+  const heading = `${counted(stages.length, "stage")}, ${counted(shuffles, "shuffle")}, ${formatBytes(bytes)} of input files`;
+  return [heading, ...explained.map(({ text }) => text)].join("\n\n");
+}
