@@ -1,0 +1,75 @@
+import { mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { CancelledError } from "../../core/errors.ts";
+import type { Task } from "../../core/protocol/task.ts";
+import { type Executor, type Outcome, PROTOCOL_VERSION, type WorkerInfo } from "../../core/protocol/worker.ts";
+import type { AwsSettings } from "../../core/storage/store.ts";
+import { LocalProcess } from "./local-process.ts";
+
+const onExit = new Set<() => void>();
+process.on("exit", () => {
+  for (const abandon of onExit) abandon();
+});
+
+/** Runs tasks in a pool of processes on this machine, which grows as the scheduler asks for more at once. */
+export class LocalExecutor implements Executor {
+  readonly remote = false;
+  readonly #memoryMb: number;
+  readonly #aws: AwsSettings;
+  readonly #folder = mkdtempSync(join(tmpdir(), "emberline-"));
+  readonly #processes = new Set<LocalProcess>();
+  readonly #idle: LocalProcess[] = [];
+  #closed = false;
+
+  constructor(memoryMb: number, aws: AwsSettings) {
+    this.#memoryMb = memoryMb;
+    this.#aws = aws;
+    onExit.add(this.#abandon);
+  }
+
+  async describe(): Promise<WorkerInfo> {
+    const architecture = process.arch === "arm64" ? "arm64" : "x64";
+    return { protocol: PROTOCOL_VERSION, scratch: `${this.#folder}/`, memoryMb: this.#memoryMb, architecture };
+  }
+
+  async run(task: Task, signal: AbortSignal): Promise<Outcome> {
+    const { region, endpoint, credentials } = this.#aws;
+    const aws = {
+      region,
+      endpoint,
+      credentials: typeof credentials === "function" ? await credentials() : credentials,
+    };
+    if (signal.aborted || this.#closed)
+      return { kind: "crashed", cause: new CancelledError("The task was cancelled before it began.") };
+    const worker = this.#take();
+    const kill = (): void => worker.kill();
+    signal.addEventListener("abort", kill);
+    const outcome = await worker.run({ task, aws });
+    signal.removeEventListener("abort", kill);
+    this.#idle.push(worker);
+    return outcome;
+  }
+
+  async close(): Promise<void> {
+    this.#closed = true;
+    for (const worker of this.#processes) worker.kill();
+    await Promise.all([...this.#processes].map((worker) => worker.ended));
+    this.#abandon();
+  }
+
+  /** Synchronous, since it is also what happens when the driver exits without a stop. */
+  readonly #abandon = (): void => {
+    onExit.delete(this.#abandon);
+    for (const worker of this.#processes) worker.kill();
+    rmSync(this.#folder, { recursive: true, force: true, maxRetries: 3 });
+  };
+
+  #take(): LocalProcess {
+    for (let worker = this.#idle.pop(); worker; worker = this.#idle.pop()) if (worker.alive) return worker;
+    const worker = new LocalProcess(this.#memoryMb, this.#folder);
+    this.#processes.add(worker);
+    void worker.ended.then(() => this.#processes.delete(worker));
+    return worker;
+  }
+}
