@@ -1,0 +1,87 @@
+/** Actions on numbers. */
+import { RecordError } from "../../../core/errors.ts";
+import { type Moments, mergeMoments, noMoments } from "../../../core/math/moments.ts";
+import { type Rule, wholeNumber } from "../../files/options.ts";
+import type { Node } from "../../planner/lineage.ts";
+import { describeCall } from "../../scheduler/task-errors.ts";
+import type { JobRun } from "../../session/job-run.ts";
+import type { Call } from "../call.ts";
+import { sum, theOne } from "./records.ts";
+
+/** Without records, as in Spark: `mean` is 0, `min` and `max` are infinite, and the variances are `NaN`. */
+export interface Stats {
+  count: number;
+  sum: number;
+  mean: number;
+  min: number;
+  max: number;
+  variance: number;
+  sampleVariance: number;
+  stdev: number;
+  sampleStdev: number;
+}
+
+const EDGES: Rule = {
+  expected: "a number of buckets, or at least two ascending numbers",
+  accepts: (value) =>
+    Array.isArray(value) &&
+    value.length >= 2 &&
+    value.every((edge, index) => typeof edge === "number" && (index === 0 || edge > value[index - 1])),
+};
+
+function toStats(parts: readonly Moments[]): Stats {
+  const { count, sum, mean: runningMean, squares, min, max } = parts.reduce(mergeMoments, noMoments());
+  const variance = squares / count;
+  const sampleVariance = count > 1 ? squares / (count - 1) : Number.NaN;
+  // The quotient is exact more often; the running mean survives a sum that overflows.
+  const mean = count === 0 || (!Number.isFinite(sum) && Number.isFinite(runningMean)) ? runningMean : sum / count;
+  return {
+    count,
+    sum,
+    mean,
+    min,
+    max,
+    variance,
+    sampleVariance,
+    stdev: Math.sqrt(variance),
+    sampleStdev: Math.sqrt(sampleVariance),
+  };
+}
+
+export function stats(call: Call, node: Node): Promise<Stats> {
+  return call.summarize(node, { kind: "stats" }, toStats);
+}
+
+async function countInBuckets(call: Call, run: JobRun, node: Node, edges: number[]): Promise<number[]> {
+  const parts = (await run.collect(call.summary(node, { kind: "histogram", edges }))) as number[][];
+  return edges.slice(1).map((_, bucket) => sum(parts.map((counts) => counts[bucket])));
+}
+
+export function histogram(
+  call: Call,
+  node: Node,
+  buckets: number | readonly number[],
+): Promise<number[] | [number[], number[]]> {
+  if (typeof buckets !== "number") {
+    const edges = [...call.check("the buckets", buckets, EDGES)];
+    return call.run((run) => countInBuckets(call, run, node, edges));
+  }
+  call.check("the number of buckets", buckets, wholeNumber(1, 1_000_000));
+  return call.run(async (run): Promise<[number[], number[]]> => {
+    const parts = (await run.collect(call.summary(node, { kind: "stats" }), { counts: false })) as Moments[];
+    const { min, max } = theOne(
+      call,
+      [toStats(parts)].filter(({ count }) => count > 0),
+    );
+    if (!Number.isFinite(max - min)) {
+      throw new RecordError(
+        `${describeCall(call.origin)} cannot cut the range ${min} to ${max} evenly. Filter out NaN and infinities, or give the edges.`,
+      );
+    }
+    const edges = [
+      ...Array.from({ length: min === max ? 1 : buckets }, (_, index) => min + (index * (max - min)) / buckets),
+      max,
+    ];
+    return [edges, await countInBuckets(call, run, node, edges)];
+  });
+}

@@ -1,0 +1,1083 @@
+import { inspect } from "node:util";
+import { DRIVER_ONLY } from "../../core/closures/handle.ts";
+import { preview } from "../../core/preview.ts";
+import * as files from "../files/index.ts";
+import { checkOptions, wholeNumber } from "../files/options.ts";
+import { debugString, describeNode, explainPlan } from "../planner/describe.ts";
+import type { Node } from "../planner/lineage.ts";
+import { type Partitioner, parentsOf } from "../planner/partitioning.ts";
+import { planJob } from "../planner/plan.ts";
+import { resolveLineage } from "../planner/resolve.ts";
+import { VARIABLES } from "../session/options.ts";
+import type { Session } from "../session/session.ts";
+import * as folds from "./actions/folds.ts";
+import type { Stats } from "./actions/numbers.ts";
+import * as numbers from "./actions/numbers.ts";
+import * as records from "./actions/records.ts";
+import { save } from "./actions/save.ts";
+import { Call, PARTITION_COUNT } from "./call.ts";
+import * as narrow from "./operations/narrow.ts";
+import * as reuse from "./operations/reuse.ts";
+import * as wide from "./operations/wide.ts";
+import { givenPartitioning, type Partitions } from "./partitioners.ts";
+import type { StorageLevel } from "./storage-level.ts";
+import type { Dependency, PairRDD, Partition, Rows, Value } from "./types.ts";
+
+const rdds = new WeakMap<Node, RDD<unknown>>();
+
+/** The nodes of arguments that must be RDDs of the calling context. @internal */
+export function nodesOf(call: Call, given: readonly unknown[]): Node[] {
+  return given.map((rdd) => {
+    if (!(rdd instanceof RDD))
+      return call.refuse(`expected an RDD, but got ${preview(rdd)}. Make one with sc.parallelize.`);
+    return rdd.session === call.session
+      ? rdd.node
+      : call.refuse("the RDDs belong to different Contexts. Make them all with one.");
+  });
+}
+
+/**
+ * A partitioned collection that is computed only when an action asks for it. Transformations are synchronous and
+ * capture their functions at once; actions return promises. A wide operation takes, last, a number of partitions or a
+ * partitioner.
+ */
+export class RDD<T> {
+  /** @internal */
+  readonly [DRIVER_ONLY] = "An RDD cannot be used inside a task. Join with it, or collect it and broadcast the result.";
+  /** @internal */
+  readonly session: Session;
+  /** @internal */
+  readonly node: Node;
+
+  /** @internal */
+  constructor(session: Session, node: Node) {
+    this.session = session;
+    this.node = node;
+    rdds.set(node, this);
+  }
+
+  // Narrow transformations
+
+  /**
+   * Makes one record of each record.
+   * @example words.map((word) => [word, 1])
+   */
+  map<U extends Value>(f: (record: T) => U): RDD<U> {
+    const call = new Call(this.session, "map");
+    return this.#derive(call.record(this.node, { kind: "map", code: call.code(f) }));
+  }
+
+  /**
+   * Makes any number of records of each record.
+   * @example lines.flatMap((line) => line.split(" "))
+   */
+  flatMap<U extends Value>(f: (record: T) => Iterable<U>): RDD<U> {
+    const call = new Call(this.session, "flatMap");
+    return this.#derive(call.record(this.node, { kind: "flatMap", code: call.code(f) }));
+  }
+
+  /**
+   * Keeps the records that pass a test, and the partitioner.
+   * @example numbers.filter((n) => n % 2 === 0)
+   */
+  filter<S extends T>(f: (record: T) => record is S): RDD<S>;
+  filter(f: (record: T) => unknown): RDD<T>;
+  filter(f: (record: T) => unknown): RDD<T> {
+    const call = new Call(this.session, "filter");
+    return this.#derive(call.record(this.node, { kind: "filter", code: call.code(f) }, true));
+  }
+
+  /**
+   * Like `map` for an async function, with `concurrency` calls (default 16) under way in each task. Keeps order.
+   * @example urls.mapAsync(async (url) => (await fetch(url)).status, { concurrency: 8 })
+   */
+  mapAsync<U extends Value>(f: (record: T) => PromiseLike<U> | U, options?: { concurrency?: number }): RDD<U> {
+    const call = new Call(this.session, "mapAsync");
+    const { concurrency = 16 } = checkOptions("mapAsync", options, { concurrency: wholeNumber(1) });
+    return this.#derive(call.transform([this.node], { kind: "mapAsync", code: call.code(f), concurrency }));
+  }
+
+  /**
+   * Transforms a partition at a time. `keepsKeys` promises that no key changes, which keeps the partitioner.
+   * @example numbers.mapPartitions((rows) => [[...rows].length])
+   */
+  mapPartitions<U extends Value>(f: (rows: Iterable<T>) => Rows<U>, keepsKeys = false): RDD<U> {
+    const call = new Call(this.session, "mapPartitions");
+    return this.#derive(
+      call.transform([this.node], { kind: "mapPartitions", code: call.code(f), withIndex: false }, keepsKeys),
+    );
+  }
+
+  /**
+   * Like `mapPartitions`, with the partition's number.
+   * @example numbers.mapPartitionsWithIndex((index, rows) => (index === 0 ? rows : []))
+   */
+  mapPartitionsWithIndex<U extends Value>(f: (index: number, rows: Iterable<T>) => Rows<U>, keepsKeys = false): RDD<U> {
+    const call = new Call(this.session, "mapPartitionsWithIndex");
+    return this.#derive(
+      call.transform([this.node], { kind: "mapPartitions", code: call.code(f), withIndex: true }, keepsKeys),
+    );
+  }
+
+  /**
+   * Makes each partition one array, which must fit in a worker's memory.
+   * @example await numbers.glom().collect()
+   */
+  glom(): RDD<T[]> {
+    const call = new Call(this.session, "glom");
+    return this.#derive(call.transform([this.node], { kind: "glom" }));
+  }
+
+  /**
+   * Pairs each record with a key.
+   * @example words.keyBy((word) => word.length)
+   */
+  keyBy<K extends Value>(f: (record: T) => K): RDD<[K, T]> {
+    const call = new Call(this.session, "keyBy");
+    return this.#derive(call.record(this.node, { kind: "keyBy", code: call.code(f) }));
+  }
+
+  /**
+   * The records of both, duplicates included.
+   * @example monday.union(tuesday)
+   */
+  union<U = T>(other: RDD<U>): RDD<T | U> {
+    const call = new Call(this.session, "union");
+    return this.#derive(narrow.union(call, this.#with(call, other)));
+  }
+
+  /**
+   * Keeps each record with the chance `fraction`, or with replacement `fraction` times on average.
+   * @example rows.sample(false, 0.1, 42)
+   */
+  sample(withReplacement: boolean, fraction: number, seed?: number): RDD<T> {
+    const call = new Call(this.session, "sample");
+    return this.#derive(narrow.sample(call, this.node, withReplacement, fraction, seed));
+  }
+
+  /**
+   * Deals every record to exactly one of the parts, by chance, in proportion to their weights.
+   * @example const [training, test] = rows.randomSplit([0.8, 0.2], 42)
+   */
+  randomSplit(weights: readonly number[], seed?: number): RDD<T>[] {
+    const call = new Call(this.session, "randomSplit");
+    return narrow.randomSplit(call, this.node, weights, seed).map((node) => this.#derive(node));
+  }
+
+  /**
+   * Pairs records by position. Both RDDs need as many partitions, and as many records in each.
+   * @example words.zip(words.map((word) => word.length))
+   */
+  zip<U>(other: RDD<U>): RDD<[T, U]> {
+    const call = new Call(this.session, "zip");
+    return this.#derive(call.transform(this.#with(call, other), { kind: "zip" }));
+  }
+
+  /**
+   * Transforms the same-numbered partitions of several RDDs together. The function comes last.
+   * @example left.zipPartitions(right, (a, b) => [...a, ...b])
+   */
+  zipPartitions<A, U extends Value>(a: RDD<A>, f: (rows: Iterable<T>, a: Iterable<A>) => Rows<U>): RDD<U>;
+  zipPartitions<A, B, U extends Value>(
+    a: RDD<A>,
+    b: RDD<B>,
+    f: (rows: Iterable<T>, a: Iterable<A>, b: Iterable<B>) => Rows<U>,
+  ): RDD<U>;
+  zipPartitions<A, B, C, U extends Value>(
+    a: RDD<A>,
+    b: RDD<B>,
+    c: RDD<C>,
+    f: (rows: Iterable<T>, a: Iterable<A>, b: Iterable<B>, c: Iterable<C>) => Rows<U>,
+  ): RDD<U>;
+  zipPartitions(...args: unknown[]): RDD<unknown> {
+    const call = new Call(this.session, "zipPartitions");
+    const code = call.code(args.pop());
+    return this.#derive(
+      call.transform(nodesOf(call, [this, ...args]), { kind: "mapPartitions", code, withIndex: false }),
+    );
+  }
+
+  /**
+   * Numbers the records from 0, in order. It takes a pass to count the partitions.
+   * @example lines.zipWithIndex()
+   */
+  zipWithIndex(): RDD<[T, number]> {
+    const call = new Call(this.session, "zipWithIndex");
+    return this.#derive(narrow.zipWithIndex(call, this.node));
+  }
+
+  /**
+   * Gives each record a number of its own, with gaps but without a counting pass.
+   * @example rows.zipWithUniqueId()
+   */
+  zipWithUniqueId(): RDD<[T, number]> {
+    const call = new Call(this.session, "zipWithUniqueId");
+    return this.#derive(call.record(this.node, { kind: "number" }));
+  }
+
+  /**
+   * Pairs every record with every record of the other.
+   * @example sizes.cartesian(colours)
+   */
+  cartesian<U>(other: RDD<U>): RDD<[T, U]> {
+    const call = new Call(this.session, "cartesian");
+    return this.#derive(call.node({ kind: "cartesian" }, this.#with(call, other)));
+  }
+
+  /**
+   * Joins neighbouring partitions into at most `count`. With `shuffle`, it is `repartition`.
+   * @example await rows.coalesce(1).saveAsTextFile("out")
+   */
+  coalesce(count: number, shuffle = false): RDD<T> {
+    const call = new Call(this.session, "coalesce");
+    call.check("the number of partitions", count, PARTITION_COUNT);
+    return this.#derive(
+      shuffle ? wide.repartition(call, this.node, count) : call.node({ kind: "coalesce", count }, [this.node]),
+    );
+  }
+
+  /**
+   * Runs a command for each partition, without a shell: records go in as lines (objects as JSON), and lines come out.
+   * @example lines.pipe(["tr", "a-z", "A-Z"])
+   */
+  pipe(command: string | readonly string[], options?: { env?: Record<string, string> }): RDD<string> {
+    const call = new Call(this.session, "pipe");
+    const { env } = checkOptions("pipe", options, { env: VARIABLES });
+    return this.#derive(
+      call.transform([this.node], { kind: "pipe", command: narrow.commandWords(call, command), env: { ...env } }),
+    );
+  }
+
+  // Wide transformations
+
+  /**
+   * Each record once, compared by value.
+   * @example words.distinct()
+   */
+  distinct(partitions?: Partitions<T>): RDD<T> {
+    const call = new Call(this.session, "distinct");
+    return this.#derive(wide.distinct(call, this.node, partitions));
+  }
+
+  /**
+   * Deals the records evenly over `count` partitions.
+   * @example rows.repartition(64)
+   */
+  repartition(count: number): RDD<T> {
+    const call = new Call(this.session, "repartition");
+    return this.#derive(wide.repartition(call, this.node, count));
+  }
+
+  /**
+   * Groups records by a key.
+   * @example words.groupBy((word) => word[0])
+   */
+  groupBy<K extends Value>(f: (record: T) => K, partitions?: Partitions<NoInfer<K>>): RDD<[K, T[]]> {
+    const call = new Call(this.session, "groupBy");
+    return this.#derive(
+      wide.combineByKey(
+        call,
+        call.record(this.node, { kind: "keyBy", code: call.code(f) }),
+        { kind: "group" },
+        partitions,
+      ),
+    );
+  }
+
+  /**
+   * Sorts by a key, stably.
+   * @example people.sortBy((person) => [person.city, person.age])
+   */
+  sortBy<K>(f: (record: T) => K, ascending = true, partitions?: Partitions<NoInfer<K>>): RDD<T> {
+    const call = new Call(this.session, "sortBy");
+    return this.#derive(
+      call.record(
+        wide.sortByKey(call, call.record(this.node, { kind: "keyBy", code: call.code(f) }), ascending, partitions),
+        { kind: "values" },
+      ),
+    );
+  }
+
+  /**
+   * The records that are in both, each once.
+   * @example buyers.intersection(subscribers)
+   */
+  intersection(other: RDD<T>, partitions?: Partitions<T>): RDD<T> {
+    const call = new Call(this.session, "intersection");
+    return this.#derive(wide.intersection(call, this.#with(call, other), partitions));
+  }
+
+  /**
+   * The records that are not in the other, duplicates included.
+   * @example words.subtract(stopWords)
+   */
+  subtract(other: RDD<T>, partitions?: Partitions<T>): RDD<T> {
+    const call = new Call(this.session, "subtract");
+    return this.#derive(wide.subtract(call, this.#with(call, other), partitions));
+  }
+
+  // Transformations of pairs
+
+  /**
+   * The key of each pair.
+   * @example counts.keys()
+   */
+  keys<K, V>(this: PairRDD<K, V>): RDD<K> {
+    const call = new Call(this.session, "keys");
+    return this.#derive(call.record(this.node, { kind: "keys" }));
+  }
+
+  /**
+   * The value of each pair.
+   * @example counts.values()
+   */
+  values<K, V>(this: PairRDD<K, V>): RDD<V> {
+    const call = new Call(this.session, "values");
+    return this.#derive(call.record(this.node, { kind: "values" }));
+  }
+
+  /**
+   * Changes each value, and keeps the partitioner.
+   * @example groups.mapValues((group) => group.length)
+   */
+  mapValues<K, V, U extends Value>(this: PairRDD<K, V>, f: (value: V) => U): RDD<[K, U]> {
+    const call = new Call(this.session, "mapValues");
+    return this.#derive(call.record(this.node, { kind: "mapValues", code: call.code(f) }, true));
+  }
+
+  /**
+   * Makes any number of values of each value, and keeps the partitioner.
+   * @example posts.flatMapValues((post) => post.tags)
+   */
+  flatMapValues<K, V, U extends Value>(this: PairRDD<K, V>, f: (value: V) => Iterable<U>): RDD<[K, U]> {
+    const call = new Call(this.session, "flatMapValues");
+    return this.#derive(call.record(this.node, { kind: "flatMapValues", code: call.code(f) }, true));
+  }
+
+  /**
+   * Merges each key's values with an associative function, starting before the shuffle.
+   * @example ones.reduceByKey((a, b) => a + b)
+   */
+  reduceByKey<K, V>(this: PairRDD<K, V>, f: (a: V, b: V) => V, partitions?: Partitions<NoInfer<K>>): RDD<[K, V]> {
+    const call = new Call(this.session, "reduceByKey");
+    return this.#derive(wide.combineByKey(call, this.node, { kind: "reduce", merge: call.code(f) }, partitions));
+  }
+
+  /**
+   * Like `reduceByKey`, from a copy of `zero` for each key in each partition.
+   * @example amounts.foldByKey(0, (a, b) => a + b)
+   */
+  foldByKey<K, V>(
+    this: PairRDD<K, V>,
+    zero: V,
+    f: (a: V, b: V) => V,
+    partitions?: Partitions<NoInfer<K>>,
+  ): RDD<[K, V]> {
+    const call = new Call(this.session, "foldByKey");
+    const code = call.code(f);
+    return this.#derive(
+      wide.combineByKey(
+        call,
+        this.node,
+        { kind: "zero", zero: call.capture(zero).hash, add: code, merge: code },
+        partitions,
+      ),
+    );
+  }
+
+  /**
+   * Folds each key's values into a copy of `zero` within each partition, and merges those.
+   * @example visits.aggregateByKey(new Set<string>(), (set, page) => set.add(page), (a, b) => new Set([...a, ...b]))
+   */
+  aggregateByKey<K, V, U>(
+    this: PairRDD<K, V>,
+    zero: U,
+    add: (folded: U, value: V) => U,
+    merge: (a: U, b: U) => U,
+    partitions?: Partitions<NoInfer<K>>,
+  ): RDD<[K, U]> {
+    const call = new Call(this.session, "aggregateByKey");
+    const combiner = { zero: call.capture(zero).hash, add: call.code(add), merge: call.code(merge) };
+    return this.#derive(wide.combineByKey(call, this.node, { kind: "zero", ...combiner }, partitions));
+  }
+
+  /**
+   * Like `aggregateByKey`, starting from what `create` makes of a key's first value in each partition.
+   * @example prices.combineByKey((p) => ({ top: p }), (c, p) => ({ top: Math.max(c.top, p) }), (a, b) => (a.top > b.top ? a : b))
+   */
+  combineByKey<K, V, C>(
+    this: PairRDD<K, V>,
+    create: (value: V) => C,
+    add: (combined: C, value: V) => C,
+    merge: (a: C, b: C) => C,
+    partitions?: Partitions<NoInfer<K>>,
+  ): RDD<[K, C]> {
+    const call = new Call(this.session, "combineByKey");
+    const combiner = { create: call.code(create), add: call.code(add), merge: call.code(merge) };
+    return this.#derive(wide.combineByKey(call, this.node, { kind: "custom", ...combiner }, partitions));
+  }
+
+  /**
+   * Gathers each key's values, in their order, into an array, which must fit in a worker's memory.
+   * @example orders.groupByKey()
+   */
+  groupByKey<K, V>(this: PairRDD<K, V>, partitions?: Partitions<NoInfer<K>>): RDD<[K, V[]]> {
+    const call = new Call(this.session, "groupByKey");
+    return this.#derive(wide.combineByKey(call, this.node, { kind: "group" }, partitions));
+  }
+
+  /**
+   * Like `groupByKey`, with each group sorted, and each partition in key order.
+   * @example purchases.mapValues((p) => [p.time, p.item]).groupByKeyAndSortValues()
+   */
+  groupByKeyAndSortValues<K, V>(this: PairRDD<K, V>, partitions?: Partitions<NoInfer<K>>): RDD<[K, V[]]> {
+    const call = new Call(this.session, "groupByKeyAndSortValues");
+    const groups = wide.sortWithin(call, wide.combineByKey(call, this.node, { kind: "group" }, partitions), true);
+    return this.#derive(call.record(groups, { kind: "sortValues" }, true));
+  }
+
+  /**
+   * For each key in any of up to four RDDs, the array of its values in each.
+   * @example orders.cogroup(refunds)
+   */
+  cogroup<K, V, A>(this: PairRDD<K, V>, a: PairRDD<K, A>, partitions?: Partitions<NoInfer<K>>): RDD<[K, [V[], A[]]]>;
+  cogroup<K, V, A, B>(
+    this: PairRDD<K, V>,
+    a: PairRDD<K, A>,
+    b: PairRDD<K, B>,
+    partitions?: Partitions<NoInfer<K>>,
+  ): RDD<[K, [V[], A[], B[]]]>;
+  cogroup<K, V, A, B, C>(
+    this: PairRDD<K, V>,
+    a: PairRDD<K, A>,
+    b: PairRDD<K, B>,
+    c: PairRDD<K, C>,
+    partitions?: Partitions<NoInfer<K>>,
+  ): RDD<[K, [V[], A[], B[], C[]]]>;
+  cogroup(...args: unknown[]): RDD<unknown> {
+    return this.#cogroup(new Call(this.session, "cogroup"), args);
+  }
+
+  /**
+   * Another name for `cogroup`.
+   * @example orders.groupWith(refunds)
+   */
+  groupWith<K, V, A>(this: PairRDD<K, V>, a: PairRDD<K, A>, partitions?: Partitions<NoInfer<K>>): RDD<[K, [V[], A[]]]>;
+  groupWith<K, V, A, B>(
+    this: PairRDD<K, V>,
+    a: PairRDD<K, A>,
+    b: PairRDD<K, B>,
+    partitions?: Partitions<NoInfer<K>>,
+  ): RDD<[K, [V[], A[], B[]]]>;
+  groupWith<K, V, A, B, C>(
+    this: PairRDD<K, V>,
+    a: PairRDD<K, A>,
+    b: PairRDD<K, B>,
+    c: PairRDD<K, C>,
+    partitions?: Partitions<NoInfer<K>>,
+  ): RDD<[K, [V[], A[], B[], C[]]]>;
+  groupWith(...args: unknown[]): RDD<unknown> {
+    return this.#cogroup(new Call(this.session, "groupWith"), args);
+  }
+
+  /**
+   * Pairs every value with every value of the same key in the other.
+   * @example orders.join(customers)
+   */
+  join<K, V, W>(this: PairRDD<K, V>, other: PairRDD<K, W>, partitions?: Partitions<NoInfer<K>>): RDD<[K, [V, W]]> {
+    const call = new Call(this.session, "join");
+    return this.#derive(wide.join(call, this.#with(call, other), "inner", partitions));
+  }
+
+  /**
+   * Like `join`, keeping values without a match, with `undefined` beside them.
+   * @example orders.leftOuterJoin(customers)
+   */
+  leftOuterJoin<K, V, W>(
+    this: PairRDD<K, V>,
+    other: PairRDD<K, W>,
+    partitions?: Partitions<NoInfer<K>>,
+  ): RDD<[K, [V, W | undefined]]> {
+    const call = new Call(this.session, "leftOuterJoin");
+    return this.#derive(wide.join(call, this.#with(call, other), "left", partitions));
+  }
+
+  /**
+   * Like `join`, keeping the other's values without a match.
+   * @example orders.rightOuterJoin(customers)
+   */
+  rightOuterJoin<K, V, W>(
+    this: PairRDD<K, V>,
+    other: PairRDD<K, W>,
+    partitions?: Partitions<NoInfer<K>>,
+  ): RDD<[K, [V | undefined, W]]> {
+    const call = new Call(this.session, "rightOuterJoin");
+    return this.#derive(wide.join(call, this.#with(call, other), "right", partitions));
+  }
+
+  /**
+   * Like `join`, keeping the values of both that have no match.
+   * @example orders.fullOuterJoin(customers)
+   */
+  fullOuterJoin<K, V, W>(
+    this: PairRDD<K, V>,
+    other: PairRDD<K, W>,
+    partitions?: Partitions<NoInfer<K>>,
+  ): RDD<[K, [V | undefined, W | undefined]]> {
+    const call = new Call(this.session, "fullOuterJoin");
+    return this.#derive(wide.join(call, this.#with(call, other), "full", partitions));
+  }
+
+  /**
+   * The pairs whose keys are not in the other.
+   * @example products.subtractByKey(sales)
+   */
+  subtractByKey<K, V>(
+    this: PairRDD<K, V>,
+    other: PairRDD<K, unknown>,
+    partitions?: Partitions<NoInfer<K>>,
+  ): RDD<[K, V]> {
+    const call = new Call(this.session, "subtractByKey");
+    return this.#derive(wide.subtractByKey(call, this.#with(call, other), partitions));
+  }
+
+  /**
+   * Like `sample`, with a fraction for each key, in a `Map` or, for string keys, an object.
+   * @example visits.sampleByKey(false, { bot: 0.01, human: 0.5 }, 42)
+   */
+  sampleByKey<K, V>(
+    this: PairRDD<K, V>,
+    withReplacement: boolean,
+    fractions: ReadonlyMap<K, number> | (K extends string ? Record<string, number> : never),
+    seed?: number,
+  ): RDD<[K, V]> {
+    const call = new Call(this.session, "sampleByKey");
+    return this.#derive(narrow.sampleByKey(call, this.node, withReplacement, fractions, seed));
+  }
+
+  /**
+   * Moves each pair to the partition of its key, so that later joins and aggregations need no shuffle.
+   * @example links.partitionBy(new HashPartitioner(16)).cache()
+   */
+  partitionBy<K, V>(this: PairRDD<K, V>, partitions: Partitions<NoInfer<K>>): RDD<[K, V]> {
+    const call = new Call(this.session, "partitionBy");
+    return this.#derive(wide.shuffle(call, this.node, givenPartitioning(call, partitions)));
+  }
+
+  /**
+   * Sorts by key, stably, into ranges of about equal size.
+   * @example counts.sortByKey(false)
+   */
+  sortByKey<K, V>(this: PairRDD<K, V>, ascending = true, partitions?: Partitions<NoInfer<K>>): RDD<[K, V]> {
+    const call = new Call(this.session, "sortByKey");
+    return this.#derive(wide.sortByKey(call, this.node, ascending, partitions));
+  }
+
+  /**
+   * Partitions by key, and sorts each partition by key.
+   * @example events.repartitionAndSortWithinPartitions({ numPartitions: 4, getPartition: ([user]) => user % 4 })
+   */
+  repartitionAndSortWithinPartitions<K, V>(
+    this: PairRDD<K, V>,
+    partitions: Partitions<NoInfer<K>>,
+    ascending = true,
+  ): RDD<[K, V]> {
+    const call = new Call(this.session, "repartitionAndSortWithinPartitions");
+    return this.#derive(
+      wide.sortWithin(call, wide.shuffle(call, this.node, givenPartitioning(call, partitions)), ascending),
+    );
+  }
+
+  // Actions
+
+  /**
+   * All records, in order, up to `maxResultMb`.
+   * @example await counts.collect()
+   */
+  async collect(): Promise<T[]> {
+    const call = new Call(this.session, "collect");
+    return call.run((run) => run.collect(this.node) as Promise<T[]>);
+  }
+
+  /**
+   * The number of records.
+   * @example await lines.count()
+   */
+  async count(): Promise<number> {
+    const call = new Call(this.session, "count");
+    return call.summarize(this.node, { kind: "count" }, records.sum);
+  }
+
+  /**
+   * The first record. It throws if there is none.
+   * @example const header = await lines.first()
+   */
+  async first(): Promise<T> {
+    const call = new Call(this.session, "first");
+    return records.take(call, this.node, 1, (taken) => records.theOne(call, taken as T[]));
+  }
+
+  /**
+   * The first `count` records. It reads only about as much as it needs.
+   * @example await lines.take(5)
+   */
+  async take(count: number): Promise<T[]> {
+    const call = new Call(this.session, "take");
+    return records.take(call, this.node, count, (taken) => taken as T[]);
+  }
+
+  /**
+   * Exactly `count` records by chance, or all if there are fewer and no replacement, in random order.
+   * @example await rows.takeSample(false, 100, 42)
+   */
+  async takeSample(withReplacement: boolean, count: number, seed?: number): Promise<T[]> {
+    const call = new Call(this.session, "takeSample");
+    return records.takeSample(call, this.node, withReplacement, count, seed) as Promise<T[]>;
+  }
+
+  /**
+   * The `count` largest records, largest first.
+   * @example await counts.top(10, ([, count]) => count)
+   */
+  async top(count: number, key?: (record: T) => unknown): Promise<T[]> {
+    const call = new Call(this.session, "top");
+    return records.best(call, this.node, count, true, key, (best) => best as T[]);
+  }
+
+  /**
+   * The `count` smallest records, smallest first.
+   * @example await words.takeOrdered(10, (word) => word.length)
+   */
+  async takeOrdered(count: number, key?: (record: T) => unknown): Promise<T[]> {
+    const call = new Call(this.session, "takeOrdered");
+    return records.best(call, this.node, count, false, key, (best) => best as T[]);
+  }
+
+  /**
+   * The smallest record. It throws if there is none.
+   * @example await prices.min()
+   */
+  async min(key?: (record: T) => unknown): Promise<T> {
+    const call = new Call(this.session, "min");
+    return records.best(call, this.node, 1, false, key, (best) => records.theOne(call, best as T[]));
+  }
+
+  /**
+   * The largest record. It throws if there is none.
+   * @example await prices.max()
+   */
+  async max(key?: (record: T) => unknown): Promise<T> {
+    const call = new Call(this.session, "max");
+    return records.best(call, this.node, 1, true, key, (best) => records.theOne(call, best as T[]));
+  }
+
+  /**
+   * Whether there are no records. It stops at the first.
+   * @example await errors.isEmpty()
+   */
+  async isEmpty(): Promise<boolean> {
+    const call = new Call(this.session, "isEmpty");
+    return records.take(call, this.node, 1, (taken) => taken.length === 0);
+  }
+
+  /**
+   * Merges all records, in order, with an associative function. It throws if there are none.
+   * @example await numbers.reduce((a, b) => a + b)
+   */
+  async reduce(f: (a: T, b: T) => T): Promise<T> {
+    const call = new Call(this.session, "reduce");
+    return folds.reduce(call, this.node, f);
+  }
+
+  /**
+   * Like `reduce`, from a copy of `zero` in each partition and once more across them.
+   * @example await numbers.fold(0, (a, b) => a + b)
+   */
+  async fold(zero: T, f: (a: T, b: T) => T): Promise<T> {
+    const call = new Call(this.session, "fold");
+    return folds.aggregate(call, this.node, zero, f, f);
+  }
+
+  /**
+   * Like `fold`, into a value of another type.
+   * @example await words.aggregate(0, (total, word) => total + word.length, (a, b) => a + b)
+   */
+  async aggregate<U>(zero: U, add: (folded: U, record: T) => U, merge: (a: U, b: U) => U): Promise<U> {
+    const call = new Call(this.session, "aggregate");
+    return folds.aggregate(call, this.node, zero, add, merge);
+  }
+
+  /**
+   * Like `reduce`, merging the partitions' results on workers, in `depth` levels.
+   * @example await numbers.treeReduce((a, b) => a + b)
+   */
+  async treeReduce(f: (a: T, b: T) => T, depth = 2): Promise<T> {
+    const call = new Call(this.session, "treeReduce");
+    return folds.treeReduce(call, this.node, f, depth);
+  }
+
+  /**
+   * Like `aggregate`, merging on workers, in `depth` levels. `zero` starts each partition only.
+   * @example await words.treeAggregate(0, (total, word) => total + word.length, (a, b) => a + b)
+   */
+  async treeAggregate<U>(zero: U, add: (folded: U, record: T) => U, merge: (a: U, b: U) => U, depth = 2): Promise<U> {
+    const call = new Call(this.session, "treeAggregate");
+    return folds.treeAggregate(call, this.node, zero, add, merge, depth);
+  }
+
+  /**
+   * How often each record occurs, in a map that compares keys by value.
+   * @example (await words.countByValue()).get("whale")
+   */
+  async countByValue(): Promise<Map<T, number>> {
+    const call = new Call(this.session, "countByValue");
+    return folds.countByValue(call, this.node);
+  }
+
+  /**
+   * About how many different records there are, in one pass and without a shuffle.
+   * @example await visitors.countApproxDistinct(0.01)
+   */
+  async countApproxDistinct(relativeError = 0.05): Promise<number> {
+    const call = new Call(this.session, "countApproxDistinct");
+    return folds.countApproxDistinct(call, this.node, relativeError);
+  }
+
+  /**
+   * Calls a function on each record, on the workers, and awaits what it returns. A retry calls it again.
+   * @example await orders.foreach((order) => notify(order))
+   */
+  async foreach(f: (record: T) => unknown): Promise<void> {
+    const call = new Call(this.session, "foreach");
+    return call.summarize(this.node, { kind: "foreach", code: call.code(f) }, () => {});
+  }
+
+  /**
+   * Like `foreach`, once for each partition.
+   * @example await orders.foreachPartition((rows) => insertAll([...rows]))
+   */
+  async foreachPartition(f: (rows: Iterable<T>) => unknown): Promise<void> {
+    const call = new Call(this.session, "foreachPartition");
+    return call.summarize(this.node, { kind: "foreachPartition", code: call.code(f) }, () => {});
+  }
+
+  /**
+   * The records in order, with one partition at a time on the driver.
+   * @example for await (const row of rows.toLocalIterator()) console.log(row)
+   */
+  toLocalIterator(): AsyncIterableIterator<T> {
+    return records.iterate(new Call(this.session, "toLocalIterator"), this.node) as AsyncIterableIterator<T>;
+  }
+
+  /**
+   * The same as `toLocalIterator`.
+   * @example for await (const row of rows) console.log(row)
+   */
+  [Symbol.asyncIterator](): AsyncIterableIterator<T> {
+    return records.iterate(new Call(this.session, "for await"), this.node) as AsyncIterableIterator<T>;
+  }
+
+  // Actions on pairs
+
+  /**
+   * How many pairs each key has.
+   * @example await orders.countByKey()
+   */
+  async countByKey<K, V>(this: PairRDD<K, V>): Promise<Map<K, number>> {
+    const call = new Call(this.session, "countByKey");
+    return folds.countByValue(call, call.record(this.node, { kind: "keys" }));
+  }
+
+  /**
+   * The pairs as a map that compares keys by value. The last value of a key wins.
+   * @example await names.collectAsMap()
+   */
+  async collectAsMap<K, V>(this: PairRDD<K, V>): Promise<Map<K, V>> {
+    const call = new Call(this.session, "collectAsMap");
+    return folds.combineLocally<K, V>(call, this.node, { kind: "last" }, (_, last) => last);
+  }
+
+  /**
+   * The values of one key. With a partitioner, it runs one task.
+   * @example await byCustomer.lookup(53)
+   */
+  async lookup<K, V>(this: PairRDD<K, V>, key: NoInfer<K>): Promise<V[]> {
+    const call = new Call(this.session, "lookup");
+    return records.lookup(call, this.node, key) as Promise<V[]>;
+  }
+
+  /**
+   * Like `reduceByKey`, into a map on the driver and without a shuffle.
+   * @example await ones.reduceByKeyLocally((a, b) => a + b)
+   */
+  async reduceByKeyLocally<K, V>(this: PairRDD<K, V>, f: (a: V, b: V) => V): Promise<Map<K, V>> {
+    const call = new Call(this.session, "reduceByKeyLocally");
+    return folds.combineLocally<K, V>(call, this.node, { kind: "reduce", merge: call.code(f) }, f);
+  }
+
+  // Actions on numbers
+
+  /**
+   * The count, sum, mean, extremes and spread, in one pass.
+   * @example const { mean, stdev } = await prices.stats()
+   */
+  async stats(this: RDD<number>): Promise<Stats> {
+    const call = new Call(this.session, "stats");
+    return numbers.stats(call, this.node);
+  }
+
+  /**
+   * The sum; 0 without records.
+   * @example await prices.sum()
+   */
+  async sum(this: RDD<number>): Promise<number> {
+    return (await numbers.stats(new Call(this.session, "sum"), this.node)).sum;
+  }
+
+  /**
+   * The mean; 0 without records, as in Spark.
+   * @example await prices.mean()
+   */
+  async mean(this: RDD<number>): Promise<number> {
+    return (await numbers.stats(new Call(this.session, "mean"), this.node)).mean;
+  }
+
+  /**
+   * The variance of the whole population.
+   * @example await prices.variance()
+   */
+  async variance(this: RDD<number>): Promise<number> {
+    return (await numbers.stats(new Call(this.session, "variance"), this.node)).variance;
+  }
+
+  /**
+   * The variance estimated from a sample, which divides by one less than the count.
+   * @example await prices.sampleVariance()
+   */
+  async sampleVariance(this: RDD<number>): Promise<number> {
+    return (await numbers.stats(new Call(this.session, "sampleVariance"), this.node)).sampleVariance;
+  }
+
+  /**
+   * The square root of `variance`.
+   * @example await prices.stdev()
+   */
+  async stdev(this: RDD<number>): Promise<number> {
+    return (await numbers.stats(new Call(this.session, "stdev"), this.node)).stdev;
+  }
+
+  /**
+   * The square root of `sampleVariance`.
+   * @example await prices.sampleStdev()
+   */
+  async sampleStdev(this: RDD<number>): Promise<number> {
+    return (await numbers.stats(new Call(this.session, "sampleStdev"), this.node)).sampleStdev;
+  }
+
+  /**
+   * Counts numbers in buckets, each with its lower edge and the last with its upper one too. Given a number, it cuts
+   * the range evenly and returns the edges as well.
+   * @example const [edges, counts] = await prices.histogram(10)
+   */
+  histogram(this: RDD<number>, buckets: number): Promise<[edges: number[], counts: number[]]>;
+  histogram(this: RDD<number>, edges: readonly number[]): Promise<number[]>;
+  async histogram(buckets: number | readonly number[]): Promise<unknown> {
+    return numbers.histogram(new Call(this.session, "histogram"), this.node, buckets);
+  }
+
+  // Saving
+
+  /**
+   * Writes a line for each record: a part for each partition, then `_SUCCESS`.
+   * @example await rows.saveAsTextFile("s3://results/today", { overwrite: true })
+   */
+  async saveAsTextFile(path: string, options?: files.SaveTextOptions): Promise<void> {
+    return save(new Call(this.session, "saveAsTextFile"), this.node, files.textTarget, path, options);
+  }
+
+  /**
+   * Writes a row for each object or array: a part for each partition, then `_SUCCESS`.
+   * @example await rows.saveAsCsvFile("s3://results/today", { overwrite: true })
+   */
+  async saveAsCsvFile(path: string, options?: files.SaveCsvOptions): Promise<void> {
+    return save(new Call(this.session, "saveAsCsvFile"), this.node, files.csvTarget, path, options);
+  }
+
+  /**
+   * Writes a line of JSON for each record: a part for each partition, then `_SUCCESS`.
+   * @example await rows.saveAsJsonFile("s3://results/today", { overwrite: true })
+   */
+  async saveAsJsonFile(path: string, options?: files.SaveJsonOptions): Promise<void> {
+    return save(new Call(this.session, "saveAsJsonFile"), this.node, files.jsonTarget, path, options);
+  }
+
+  /**
+   * Writes a row for each object: a part for each partition, then `_SUCCESS`.
+   * @example await rows.saveAsParquetFile("s3://results/today", { overwrite: true })
+   */
+  async saveAsParquetFile(path: string, options?: files.SaveParquetOptions): Promise<void> {
+    return save(new Call(this.session, "saveAsParquetFile"), this.node, files.parquetTarget, path, options);
+  }
+
+  /**
+   * Writes any values exactly, for `sc.objectFile`: a part for each partition, then `_SUCCESS`.
+   * @example await rows.saveAsObjectFile("s3://results/today", { overwrite: true })
+   */
+  async saveAsObjectFile(path: string, options?: files.SaveObjectOptions): Promise<void> {
+    return save(new Call(this.session, "saveAsObjectFile"), this.node, files.objectTarget, path, options);
+  }
+
+  /**
+   * Writes pairs as Hadoop SequenceFiles: a part for each partition, then `_SUCCESS`.
+   * @example await rows.saveAsSequenceFile("s3://results/today", { overwrite: true })
+   */
+  async saveAsSequenceFile(
+    this: PairRDD<unknown, unknown>,
+    path: string,
+    options?: files.SaveSequenceOptions,
+  ): Promise<void> {
+    return save(new Call(this.session, "saveAsSequenceFile"), this.node, files.sequenceTarget, path, options);
+  }
+
+  // Reuse
+
+  /**
+   * Keeps each partition once an action has computed it. The same as `persist(StorageLevel.MEMORY_ONLY)`.
+   * @example const links = edges.groupByKey().cache()
+   */
+  cache(): this {
+    reuse.persist(new Call(this.session, "cache"), this.node, "MEMORY_ONLY");
+    return this;
+  }
+
+  /**
+   * Keeps each partition once an action has computed it, until `unpersist` or `stop`.
+   * @example rows.persist(StorageLevel.DISK_ONLY)
+   */
+  persist(level: StorageLevel = "MEMORY_ONLY"): this {
+    reuse.persist(new Call(this.session, "persist"), this.node, level);
+    return this;
+  }
+
+  /**
+   * Deletes what `cache` or `persist` kept, in the background.
+   * @example links.unpersist()
+   */
+  unpersist(): this {
+    reuse.unpersist(new Call(this.session, "unpersist"), this.node);
+    return this;
+  }
+
+  /**
+   * Has the next action store every partition in scratch, and then forget how they were computed.
+   * @example if (round % 10 === 0) ranks.checkpoint()
+   */
+  checkpoint(): this {
+    reuse.checkpoint(this.node);
+    return this;
+  }
+
+  // Looking
+
+  /**
+   * The number of partitions. It lists input files, and runs no task.
+   * @example await lines.getNumPartitions()
+   */
+  async getNumPartitions(): Promise<number> {
+    if (this.node.partitions === undefined) await resolveLineage(this.node, (await this.session.runtime()).files);
+    return this.node.partitions ?? 0;
+  }
+
+  /**
+   * An entry for each partition.
+   * @example (await lines.partitions()).length
+   */
+  async partitions(): Promise<Partition[]> {
+    return Array.from({ length: await this.getNumPartitions() }, (_, index) => ({ index }));
+  }
+
+  /**
+   * What decides the partition of each key, if anything is known to.
+   * @example left.partitionBy(right.partitioner ?? 8)
+   */
+  get partitioner(): Partitioner | undefined {
+    return this.node.partitioning?.partitioner;
+  }
+
+  /**
+   * The RDDs that this one is made from; none after a checkpoint.
+   * @example counts.dependencies.some(({ type }) => type === "shuffle")
+   */
+  get dependencies(): Dependency[] {
+    return parentsOf(this.node, (node) => rdds.has(node)).map(({ node, shuffled }) => ({
+      type: shuffled ? "shuffle" : "narrow",
+      rdd: this.#derive(node),
+    }));
+  }
+
+  /**
+   * The lineage as text, with its stages and what is cached.
+   * @example console.log(counts.toDebugString())
+   */
+  toDebugString(): string {
+    return debugString(this.node);
+  }
+
+  /**
+   * The stages, shuffles, input size and task counts of a job over this RDD, as text. It runs no task.
+   * @example console.log(await counts.explain())
+   */
+  async explain(): Promise<string> {
+    const { origin } = new Call(this.session, "explain");
+    const { files, planning, engine } = await this.session.runtime();
+    await resolveLineage(this.node, files);
+    return explainPlan(planJob(this.node, origin, planning), {
+      concurrency: engine.limits.concurrency,
+      memoryMb: engine.worker.memoryMb,
+    });
+  }
+
+  /**
+   * Labels the RDD in `toDebugString`, progress and reports.
+   * @example sc.textFile("logs").setName("raw logs")
+   */
+  setName(name: string): this {
+    this.node.label = String(name);
+    return this;
+  }
+
+  /**
+   * The label from `setName`, or a file source's paths.
+   * @example console.log(lines.name)
+   */
+  get name(): string | undefined {
+    return this.node.label;
+  }
+
+  /**
+   * A short description.
+   * @example console.log(`${counts}`)
+   */
+  toString(): string {
+    return `RDD(${this.node.partitions ?? "?"} partitions, ${describeNode(this.node)})`;
+  }
+
+  /** @internal */
+  [inspect.custom](): string {
+    return this.toString();
+  }
+
+  #derive<U>(node: Node): RDD<U> {
+    return (rdds.get(node) as RDD<U> | undefined) ?? new RDD(this.session, node);
+  }
+
+  #with(call: Call, other: unknown): [Node, Node] {
+    return [this.node, nodesOf(call, [other])[0]];
+  }
+
+  #cogroup(call: Call, args: unknown[]): RDD<unknown> {
+    const partitions =
+      args.length > 1 && !(args.at(-1) instanceof RDD) ? (args.pop() as Partitions | undefined) : undefined;
+    return this.#derive(wide.cogroup(call, nodesOf(call, [this, ...args]), partitions));
+  }
+}
