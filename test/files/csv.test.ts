@@ -62,6 +62,10 @@ describe("the top of a file", () => {
     await expect(rows(content, options)).rejects.toThrow(new RegExp(`data.csv.*${message.source}`));
   });
 
+  it("is not searched for without end", async () => {
+    await expect(rows(",,,,,,,\n".repeat(200_000))).rejects.toThrow(/empty rows.*skipLines/);
+  });
+
   it("is read anew in each file", async () => {
     const path = folder({ "1.csv": "a,b\n1,2\n", "2.csv": "b;a\n4;3\n", "3.csv": "", "4.csv": "a,b" });
     expect(await read(csvSource(path, { columns: { a: "number" } }))).toEqual([

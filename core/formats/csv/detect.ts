@@ -83,14 +83,13 @@ async function readSample(file: TextFile, skipLines: number): Promise<{ text: st
       if (skipped++ < skipLines) start = end;
       else if (/[^\s,;|]/.test(line)) lines++;
       const length = end - start;
-      if ((lines >= SAMPLE_LINES && length >= SAMPLE_LENGTH) || (lines >= 2 && length >= MAX_SAMPLE_LENGTH)) {
-        return { text: (text + block.text).slice(0, end), start };
-      }
+      if (length < (lines < SAMPLE_LINES ? MAX_SAMPLE_LENGTH : SAMPLE_LENGTH)) continue;
+      if (lines > 0) return { text: (text + block.text).slice(0, end), start };
+      throw new InputError(
+        `${file.name} starts with over ${skipped - 1} empty rows. To look below them, pass skipLines.`,
+      );
     }
     text += block.text;
-    if (lines === 0 && text.length - start > file.settings.maxRecordBytes) {
-      throw await file.tooLong({ start: 0, end: file.size }, 0, "The file starts with nothing but empty rows. ");
-    }
   }
   return { text, start };
 }

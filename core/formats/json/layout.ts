@@ -20,7 +20,7 @@ export async function detectLayout(file: TextFile): Promise<JsonLayout> {
   let start = "";
   for await (const chunk of file.utf8({ start: 0, end: file.size })) {
     start = (start + chunk.toString("latin1", 0, MAX_FIRST_LINE_BYTES)).trimStart().slice(0, MAX_FIRST_LINE_BYTES);
-    if (/^([^[{]|\{[ \t]*[^ \t])/.test(start) || /[\r\n]\s*\S/.test(start) || start.length === MAX_FIRST_LINE_BYTES)
+    if (/^([^[{]|\{[ \t]*[^ \t])/.test(start) || /[\r\n][ \t]*\S/.test(start) || start.length === MAX_FIRST_LINE_BYTES)
       break;
   }
   if (!start.startsWith("[")) return /^\{[ \t]*[\r\n]/.test(start) ? "values" : "lines";
