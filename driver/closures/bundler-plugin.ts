@@ -1,8 +1,8 @@
 import { dirname, relative, sep } from "node:path";
-import { fileURLToPath } from "node:url";
 import type { OnResolveArgs, OnResolveResult, Plugin, PluginBuild } from "esbuild";
 import { bundleOptions } from "./bundler.ts";
 import { INLINED_PACKAGES, packageNameOf, packageRootOf } from "./packages.ts";
+import { isEngineFile } from "./scripts.ts";
 
 const FACADE = "emberline-facade";
 const PACKAGE = "emberline-package";
@@ -33,9 +33,6 @@ module.exports = inner.exports;`;
  * user's files import is bundled on its own and kept as text, which is both run and ready to be sent to workers.
  */
 export function packagesPlugin(): Plugin {
-  const engineFolder = dirname(dirname(dirname(fileURLToPath(import.meta.url)))) + sep;
-  const isEngine = (file: string): boolean =>
-    file.startsWith(engineFolder) && /^(driver|core|functions)[\\/]/.test(file.slice(engineFolder.length));
   const packages = new Map<string, Promise<Prebundled>>();
 
   async function prebundle(build: PluginBuild, path: string, root: string): Promise<Prebundled> {
@@ -55,7 +52,7 @@ export function packagesPlugin(): Plugin {
   async function redirect(build: PluginBuild, args: OnResolveArgs): Promise<OnResolveResult | undefined> {
     const { path: specifier, importer, kind, resolveDir, pluginData } = args;
     if (pluginData === PACKAGE || kind === "entry-point" || /^emberline(\/|$)/.test(specifier)) return undefined;
-    if (isEngine(importer) || packageRootOf(importer)) return undefined;
+    if (isEngineFile(importer) || packageRootOf(importer)) return undefined;
     const { path, external } = await build.resolve(specifier, { importer, kind, resolveDir, pluginData: PACKAGE });
     const root = external ? undefined : packageRootOf(path);
     if (root === undefined || path.endsWith(".json")) return undefined;

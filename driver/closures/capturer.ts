@@ -74,6 +74,8 @@ export class Capturer {
 
   /** A snapshot of a value and of all that it refers to. `label` names it in errors and warnings. */
   capture(value: unknown, label: string): Packet {
+    // A record's class is captured afresh for each new operation, in case what it refers to has changed.
+    this.#ids.clear();
     return this.#capture({ value }, label);
   }
 
@@ -161,8 +163,7 @@ export class Capturer {
     } catch (thrown) {
       throw thrown instanceof Refusal ? thrown.explain("a record", []) : thrown;
     }
-    const owner = this.#registry.ownerOf(prototype);
-    this.#capture({ value: prototype, step: owner ? undefined : "prototype" }, label);
+    this.#capture({ value: prototype, step: name }, label);
     const id = this.#idOf(prototype, this.#modules);
     this.#ids.set(prototype, id);
     return id;

@@ -35,9 +35,9 @@ function classEdits({ text, class: parts }: Source, firstStatic: number): Edit[]
     text: by + blank(text.slice(span.start, span.end)).replace(new RegExp(`^ {0,${by.length}}`), ""),
   });
   const edits = parts.staticCode.map((span) => replace(span, ";"));
-  if (parts.heritage) edits.push(replace(parts.heritage, " extends $_[0]"));
+  if (parts.heritage) edits.push(replace(parts.heritage, " extends $_values[0]"));
   const computed = parts.members.flatMap(({ key }) => (typeof key === "string" ? [] : [key]));
-  edits.push(...computed.map((key, i) => replace(key, `$_[${i + 1}]`)));
+  edits.push(...computed.map((key, i) => replace(key, `$_values[${i + 1}]`)));
   if (parts.staticPrivateFields.length > 0) {
     const fields = parts.staticPrivateFields.map((name) => `static ${name};`).join("");
     const writes = parts.staticPrivateFields.map((name, i) => `this.${name}=v[${firstStatic + i}];`).join("");
@@ -126,7 +126,10 @@ export function writeCode(plan: Plan): Code {
   const { source, origin } = plan;
   const positionOf = positionsIn(source, origin);
   const generated = positionOf(source.start);
-  const original = originalPosition(origin.script, generated);
+  // Only the column of `origin` is exact, so it decides the file.
+  const anchor = originalPosition(origin.script, origin);
+  const first = originalPosition(origin.script, generated);
+  const original = anchor && first?.file === anchor.file && first.line <= anchor.line ? first : anchor;
   const start = original ?? generated;
 
   const moves = original ? source.breaks.map((offset) => ({ start: offset, end: offset, text: undefined })) : [];
@@ -148,11 +151,12 @@ export function writeCode(plan: Plan): Code {
   const hasStatics = Boolean(source.class?.staticPrivateFields.length);
   const declared = hasStatics ? [...names, "$_statics"] : names;
   const declaration = declared.length > 0 ? `var ${declared.join(",")};` : "";
-  const home = source.usesSuper ? "__proto__:$_[0]," : "";
-  const opening = `${plan.strict ? '"use strict";' : ""}(function(...$_){${declaration}return[${source.head ? `{${home}` : ""}`;
-  const writes = names.map((name, i) => `${name}=$_[${i}];`).join("") + (hasStatics ? "$_statics($_);" : "");
+  const home = source.usesSuper ? "__proto__:$_values[0]," : "";
+  const opening = `${plan.strict ? '"use strict";' : ""}(function(...$_values){${declaration}return[${source.head ? `{${home}` : ""}`;
+  const writes =
+    names.map((name, i) => `${name}=$_values[${i}];`).join("") + (hasStatics ? "$_statics($_values);" : "");
   return {
-    source: `${opening}${layout}${source.head ? ".m" : ""},$_=>{${writes}}]})`,
+    source: `${opening}${layout}${source.head ? ".m" : ""},$_values=>{${writes}}]})`,
     file: original?.file ?? (origin.script.file || "<anonymous>"),
     lineOffset: start.line,
     columnOffset: start.column - opening.length,

@@ -101,14 +101,16 @@ export function stepWithin(container: object, value: unknown): string {
   return stepTo(Object.keys(container).find((key) => Reflect.get(container, key) === value) ?? "?");
 }
 
+/** The entries of a `WeakMap` or `WeakSet`, each as its items, of which the first is the key. */
+export function weakEntries(object: object): unknown[][] {
+  const internals = internalsOf(object, (slot) => slot === "[[Entries]]");
+  const entries = listIn<{ key?: unknown; value: unknown }>(internals, "[[Entries]]");
+  return entries.map(({ key, value }) => (types.isWeakMap(object) ? [key, value] : [value]));
+}
+
+/** A weak collection starts with none. */
 function itemsOf(object: object, base: Base): unknown[] | undefined {
-  if (base === "weakMap" || base === "weakSet") {
-    const entries = listIn<{ key?: unknown; value: unknown }>(
-      internalsOf(object, (slot) => slot === "[[Entries]]"),
-      "[[Entries]]",
-    );
-    return entries.flatMap(({ key, value }) => (base === "weakMap" ? [key, value] : [value]));
-  }
+  if (base === "weakMap" || base === "weakSet") return [];
   if (base === "array") return Array.from(object as unknown[]);
   if (base === "object" || base === "error") return undefined;
   const items: unknown[] = [];

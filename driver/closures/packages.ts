@@ -1,14 +1,14 @@
 /** Finds values among the exports of npm packages. A package travels as a bundle, and a value as its path in it. */
 import { readFileSync } from "node:fs";
 import Module, { createRequire } from "node:module";
-import { basename, dirname, join, relative, sep } from "node:path";
+import { basename, dirname, isAbsolute, join, relative, sep } from "node:path";
 import { fileURLToPath } from "node:url";
 import { exportedClasses, indexExports } from "../../core/closures/exports.ts";
 import type { Bundle } from "../../core/closures/graph.ts";
 import { hashOf } from "../../core/closures/packet.ts";
 import { encodeValue } from "../../core/codec/index.ts";
 import { bundleFile } from "./bundler.ts";
-import { callSites, knownScripts, originOf, pathOf } from "./scripts.ts";
+import { callSites, isEngineFile, knownScripts, originOf, pathOf } from "./scripts.ts";
 
 /** Where `packagesPlugin` leaves the packages that it inlined, as a `Map` from script name to `InlinedPackage`. */
 export const INLINED_PACKAGES = "emberline.packages";
@@ -40,7 +40,7 @@ export class BundledModule {
     try {
       this.#paths ??= indexExports(this.#load(), { runGetters: true });
     } catch {
-      // A module with top-level await cannot be required, so nothing is found in it.
+      // It has top-level await, so it can be neither required nor bundled, and nothing is found in it.
       this.#paths = new Map();
     }
     return this.#paths;
@@ -94,8 +94,7 @@ export function packageOf(fn: object): string | undefined {
 /** Whether the job itself is written in this package, as in a tool that is installed from npm. */
 export function isCallingPackage(root: string): boolean {
   const files = callSites().map((site) => pathOf(site.getFileName() ?? ""));
-  const engine = import.meta.url ? dirname(dirname(fileURLToPath(import.meta.url))) + sep : files[0];
-  const caller = files.find((file) => file !== "" && !file.startsWith(engine) && !file.startsWith("node:"));
+  const caller = files.find((file) => isAbsolute(file) && !isEngineFile(file));
   return caller !== undefined && packageRootOf(caller) === root;
 }
 

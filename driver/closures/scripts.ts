@@ -34,6 +34,12 @@ export function pathOf(url: string): string {
   return url.startsWith("file://") ? fileURLToPath(url) : url;
 }
 
+/** Whether a file is Emberline's own code. */
+export function isEngineFile(file: string): boolean {
+  const root = import.meta.url && fileURLToPath(new URL("../../", import.meta.url));
+  return Boolean(root) && file.startsWith(root) && /^(driver|core|functions)[\\/]/.test(file.slice(root.length));
+}
+
 function scriptOf(id: string): Script {
   if (!scripts.has(id)) {
     for (const { scriptId, url, isModule = false, startLine, startColumn, sourceMapURL = "" } of listScripts()) {

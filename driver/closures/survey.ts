@@ -9,7 +9,16 @@ import { Externals, prototypeSketch } from "./externals.ts";
 import { cellFor, type Draft, describeClass, describeFunction } from "./functions.ts";
 import { isRequire, requireFor } from "./loaders.ts";
 import { usedMembers } from "./members.ts";
-import { describeObject, forEachValue, isPlain, type Kind, kindOf, mapValues, stepWithin } from "./objects.ts";
+import {
+  describeObject,
+  forEachValue,
+  isPlain,
+  type Kind,
+  kindOf,
+  mapValues,
+  stepWithin,
+  weakEntries,
+} from "./objects.ts";
 import type { Usage } from "./references.ts";
 import { Refusal } from "./refusal.ts";
 import { dataProperty, type Link, linksIn, linksTo, type Sketch, Synthetic } from "./sketch.ts";
@@ -73,6 +82,7 @@ export class Survey {
   readonly #holed = new Set<object>();
   readonly #sketches = new Map<unknown, Sketch>();
   readonly #drafts = new Map<object, { draft: Draft; record?: ClassRecord }>();
+  readonly #weakEntries = new Set<{ collection: object; items: Link[] }>();
   readonly #kinds = new Map<object | null, Kind>();
   /** Values to look at, each followed by its depth in plain data. */
   readonly #pending: unknown[] = [];
@@ -83,17 +93,8 @@ export class Survey {
     this.#registry = registry;
     this.#label = label;
     this.#follow(undefined, [root]);
-    while (this.#pending.length > 0 || this.#pendingExcerpts.length > 0) {
-      const trail = this.#pendingExcerpts.pop();
-      const depth = trail ? 0 : (this.#pending.pop() as number);
-      const value = trail ? trail.link.value : this.#pending.pop();
-      try {
-        if (trail) this.#excerpt(value as object, trail);
-        else this.#inspect(value, depth);
-      } catch (thrown) {
-        throw thrown instanceof Refusal ? this.explain(thrown, value, trail) : thrown;
-      }
-    }
+    do this.#drain();
+    while (this.#followWeakEntries());
     for (const object of this.#excerpts.keys()) this.#cut(object, this.#reached.get(object));
     this.#finishDrafts();
   }
@@ -130,6 +131,33 @@ export class Survey {
       via = this.#excerpts.get(value as object)?.trail ?? this.#reached.get(value);
     }
     return refusal.explain(this.#label, steps.reverse());
+  }
+
+  #drain(): void {
+    while (this.#pending.length > 0 || this.#pendingExcerpts.length > 0) {
+      const trail = this.#pendingExcerpts.pop();
+      const depth = trail ? 0 : (this.#pending.pop() as number);
+      const value = trail ? trail.link.value : this.#pending.pop();
+      try {
+        if (trail) this.#excerpt(value as object, trail);
+        else this.#inspect(value, depth);
+      } catch (thrown) {
+        throw thrown instanceof Refusal ? this.explain(thrown, value, trail) : thrown;
+      }
+    }
+  }
+
+  /** An entry of a weak collection travels only if its key does, since no task could ask for it otherwise. */
+  #followWeakEntries(): boolean {
+    const before = this.#weakEntries.size;
+    for (const entry of this.#weakEntries) {
+      const { collection, items } = entry;
+      if (!this.#reached.has(items[0].value)) continue;
+      this.#weakEntries.delete(entry);
+      this.#sketches.get(collection)?.items?.push(...items);
+      this.#follow(collection, items);
+    }
+    return this.#weakEntries.size < before;
   }
 
   #follow(from: unknown, links: Link[]): void {
@@ -202,6 +230,10 @@ export class Survey {
     else {
       this.#sketches.set(value, described);
       this.#follow(value, linksIn(described));
+      if (described.recipe.kind === "object" && described.recipe.base.startsWith("weak")) {
+        const collection = value as object;
+        for (const items of weakEntries(collection)) this.#weakEntries.add({ collection, items: linksTo(...items) });
+      }
     }
   }
 
