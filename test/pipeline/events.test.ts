@@ -5,7 +5,9 @@ import { checkOutput, encodeFilter, filtersOverlap } from "../../functions/pipel
 import { decodeState, encodeState, stateKey } from "../../functions/pipeline/state.ts";
 
 const event = (object, eventName = "ObjectCreated:Put") => ({
-  Records: [{ eventName, s3: { bucket: { name: "data" }, object: { size: 1, eTag: "e", sequencer: "0A", ...object } } }],
+  Records: [
+    { eventName, s3: { bucket: { name: "data" }, object: { size: 1, eTag: "e", sequencer: "0A", ...object } } },
+  ],
 });
 
 describe("events", () => {
@@ -98,7 +100,9 @@ describe("stored state", () => {
       earlierOutputs: ["s3://data/out/old/"],
     });
     expect(encodeState(state)).toBe(v1);
-    expect(stateKey("Daily", state.bucket, state.key)).toBe("pipelines/Daily/dfd1aa5cdf2a0773cbc0ee6c525c05fec3d93374d8b0288026e01a8251bfbcb5.json");
+    expect(stateKey("Daily", state.bucket, state.key)).toBe(
+      "pipelines/Daily/dfd1aa5cdf2a0773cbc0ee6c525c05fec3d93374d8b0288026e01a8251bfbcb5.json",
+    );
   });
 
   test("a newer version is refused by name", () => {

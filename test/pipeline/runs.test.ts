@@ -2,7 +2,9 @@ import { afterEach, beforeEach, expect, test, vi } from "vitest";
 import { Claim } from "../../functions/pipeline/claim.ts";
 import { OUTPUT, sleep, World } from "./world.ts";
 
-beforeEach(() => void vi.useFakeTimers({ toFake: ["setTimeout", "clearTimeout", "setInterval", "clearInterval", "Date"] }));
+beforeEach(
+  () => void vi.useFakeTimers({ toFake: ["setTimeout", "clearTimeout", "setInterval", "clearInterval", "Date"] }),
+);
 afterEach(() => {
   vi.useRealTimers();
   vi.restoreAllMocks();
@@ -66,7 +68,10 @@ test("the retry of a crashed run does not wait for its claim", async () => {
 test("a waiting twin takes over from a holder that crashes", async () => {
   const world = new World();
   const upload = world.upload();
-  const results = await outcomes(world.deliver(upload, { crashAtMs: 1000 }), after(500, () => world.deliver(upload)));
+  const results = await outcomes(
+    world.deliver(upload, { crashAtMs: 1000 }),
+    after(500, () => world.deliver(upload)),
+  );
   expect(results).toEqual(["killed", "succeeded"]);
 });
 

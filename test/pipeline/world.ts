@@ -37,7 +37,10 @@ export class World {
   upload(content = `content-${this.#uploads + 1}`) {
     const number = ++this.#uploads;
     this.current = { etag: content };
-    return { number, arrival: { bucket: "data", key: "in/a", size: 1, etag: content, sequencer: (number * 15).toString(16) } };
+    return {
+      number,
+      arrival: { bucket: "data", key: "in/a", size: 1, etag: content, sequencer: (number * 15).toString(16) },
+    };
   }
 
   get state() {
