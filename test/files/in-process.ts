@@ -1,16 +1,15 @@
 /** Runs the planner and the readers in this process, which is fast enough to try every cut of a file. */
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
-import { tmpdir } from "node:os";
+import { mkdirSync, mkdtempSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { afterAll, vi } from "vitest";
+import { vi } from "vitest";
 import { InputFile } from "../../core/formats/input-file.ts";
 import { readPartition, writePartition } from "../../core/formats/registry.ts";
 import { FolderStore } from "../../core/storage/folder-store.ts";
+import { useFolder } from "../support/contexts.ts";
 
 /** Returns `file(content, name?)`, which makes a file and gives its path, and `folder(files?)`. */
 export function useFiles() {
-  const root = mkdtempSync(join(tmpdir(), "emberline-files-"));
-  afterAll(() => rmSync(root, { recursive: true, force: true }));
+  const root = useFolder();
   const folder = (files: Record<string, string | Uint8Array> = {}) => {
     const path = mkdtempSync(join(root, "f"));
     for (const [name, content] of Object.entries(files)) {
