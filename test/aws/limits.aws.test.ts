@@ -1,0 +1,96 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { CancelledError, LimitError, ResourceError, TaskContext } from "emberline";
+import { expect, it } from "vitest";
+import { describeOnLocalStack, keysUnder, upload, useLocalStack } from "../support/localstack.ts";
+import { isDriver, isTask, useProxiedWorker } from "./proxied.ts";
+
+const LINES = Array.from({ length: 16 }, (_, n) => `${n}`.padEnd(64 * 1024, "."));
+
+function spin(ms: number): void {
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms);
+}
+
+describeOnLocalStack("a job at Lambda's limits", () => {
+  const aws = useLocalStack();
+  const cloud = useProxiedWorker(aws);
+  const input = async () => upload(aws, `s3://${await aws.createBucket()}/lines`, LINES.join("\n"));
+  const numbers = LINES.map((line) => Number.parseInt(line, 10));
+
+  it("splits a task that runs out of time, and keeps its partition whole and in order", async () => {
+    const sc = (await aws.deployWorker({ timeoutSeconds: 3 })).context({ progress: false });
+    const slow = sc.textFile(await input(), 1).map((line) => {
+      spin(250);
+      return Number.parseInt(line, 10);
+    });
+    expect(await slow.collect()).toEqual(numbers);
+    expect(await slow.getNumPartitions()).toBe(1);
+    expect(sc.jobs[0].stages[0].tasks).toBeGreaterThan(1);
+  });
+
+  it("splits a task that runs out of memory", async () => {
+    const sc = (await aws.deployWorker({ memoryMb: 256 })).context({ progress: false });
+    const held = await sc
+      .textFile(await input(), 1)
+      .map((line) => {
+        // 16 MB a record, which the task holds until it ends.
+        const task = TaskContext.get() as { held?: Buffer[] };
+        task.held ??= [];
+        task.held.push(Buffer.alloc(16 << 20, 1));
+        spin(20);
+        return Number.parseInt(line, 10);
+      })
+      .collect();
+    expect(held).toEqual(numbers);
+    expect(sc.jobs[0].stages[0].tasks).toBeGreaterThan(1);
+  });
+
+  it("says what to change where a task cannot be split", async () => {
+    const sc = (await aws.deployWorker({ timeoutSeconds: 1 })).context({ progress: false, maxAttempts: 1 });
+    const job = sc
+      .parallelize([1], 1)
+      .mapPartitions((rows) => {
+        spin(60_000);
+        return rows;
+      })
+      .count();
+    await expect(job).rejects.toThrow(ResourceError);
+    await expect(job).rejects.toThrow(/time/);
+  });
+
+  it("makes running functions quit when it is cancelled, and cleans scratch", async () => {
+    const controller = new AbortController();
+    const sc = cloud.context({ signal: controller.signal });
+    const output = `s3://${await aws.createBucket()}/out`;
+    // Left alone, each task would run until the function's timeout, long after this test's.
+    const job = sc
+      .range(0, 100_000, 1, 2)
+      .repartition(2)
+      .mapAsync((n) => sleep(50, n), { concurrency: 1 })
+      .saveAsTextFile(output);
+    job.catch(() => undefined);
+    const shuffleRead = () => cloud.proxy.calls.some((call) => !isDriver(call) && call.headers.range);
+    await expect.poll(shuffleRead, { timeout: 60_000 }).toBe(true);
+    expect(cloud.proxy.calls.filter(isTask).some(({ status }) => status === undefined)).toBe(true);
+
+    controller.abort();
+    await expect(job).rejects.toThrow(CancelledError);
+    await sc.stop();
+    await cloud.proxy.idle();
+    expect(await keysUnder(aws, cloud.worker.scratch)).toEqual([]);
+    expect(await keysUnder(aws, output)).toEqual([]);
+  });
+
+  it("stops before it spends more than maxCostUsd", async () => {
+    // At 2 GB, this much buys about six seconds; the job needs a hundred.
+    const maxCostUsd = 0.0002;
+    const sc = cloud.context({ maxCostUsd, concurrency: 2 });
+    const job = sc
+      .range(0, 400, 1, 400)
+      .mapAsync((n) => sleep(250, n), { concurrency: 1 })
+      .count();
+    await expect(job).rejects.toThrow(LimitError);
+    await expect(job).rejects.toThrow("maxCostUsd");
+    expect(sc.jobs[0].usage.dollars).toBeGreaterThan(0);
+    expect(sc.jobs[0].usage.dollars).toBeLessThanOrEqual(maxCostUsd);
+  });
+});
