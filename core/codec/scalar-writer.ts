@@ -1,5 +1,6 @@
 import { LimitError } from "../errors.ts";
 import { ASCII, BIGINT, BIGINT64, FLOAT64, INT32, SHORT_ARRAY, SHORT_ASCII, UINT16, UTF8, UTF16 } from "./tags.ts";
+import { fitsUtf8 } from "./utf8.ts";
 
 /** Node's own writer, without the argument checks of `Buffer#write`. */
 interface Utf8Buffer extends Buffer {
@@ -16,7 +17,6 @@ const MAX_HEADER = 6;
 const LOOP_LENGTH = 24;
 /** Past this length, measure a string rather than reserve three bytes for each character. */
 const MEASURED_LENGTH = 16_384;
-const LONE_SURROGATE = /\p{Surrogate}/u;
 
 /** A growing buffer of tagged scalars. */
 export class ScalarWriter {
@@ -135,7 +135,7 @@ export class ScalarWriter {
     const size = bytes.utf8Write(text, start, room);
     if (size === length) {
       this.position = start + size;
-    } else if (LONE_SURROGATE.test(text)) {
+    } else if (!fitsUtf8(text)) {
       this.header(UTF16, length * 2);
       this.raw(Buffer.from(text, "utf16le"));
     } else {

@@ -23,12 +23,18 @@ const READERS: Record<string, () => Promise<FormatReader<never>>> = {
   csv: async () => (await import("./csv/read.ts")).readCsv,
   csvQuotes: async () => (await import("./csv/read.ts")).scanQuotes,
   json: async () => (await import("./json/read.ts")).readJson,
+  parquet: async () => (await import("./parquet/read.ts")).readParquet,
+  sequence: async () => (await import("./sequence/read.ts")).readSequence,
+  object: async () => (await import("./object/read.ts")).readObjects,
 };
 
 const WRITERS: Record<string, () => Promise<FormatWriter<never>>> = {
   text: async () => (await import("./text/write.ts")).writeLines,
   csv: async () => (await import("./csv/write.ts")).writeCsv,
   json: async () => (await import("./json/write.ts")).writeJson,
+  parquet: async () => (await import("./parquet/write.ts")).writeParquet,
+  sequence: async () => (await import("./sequence/write.ts")).writeSequence,
+  object: async () => (await import("./object/write.ts")).writeObjects,
 };
 
 /** The records of a share of a partition, in order. */

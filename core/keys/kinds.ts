@@ -63,10 +63,14 @@ export function partsOf(key: object): unknown[] {
 
 const classTexts = new WeakMap<object, string>();
 
-/** What tells classes apart in every process: the name and the source. Empty for a plain object. */
+/** The `classText` of an instance's class; empty for a plain object. */
 export function classOf(key: object): string {
   const prototype: object | null = Object.getPrototypeOf(key);
-  if (prototype === null || !lineageOf(prototype).derived) return "";
+  return prototype === null || !lineageOf(prototype).derived ? "" : classText(prototype);
+}
+
+/** What tells classes apart in every process: the name and the source. */
+export function classText(prototype: object): string {
   let text = classTexts.get(prototype);
   if (text === undefined) {
     const owner = prototype.constructor;

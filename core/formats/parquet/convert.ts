@@ -1,0 +1,114 @@
+import type { SchemaElement } from "hyparquet";
+import { parseFloat16 } from "hyparquet/src/convert.js";
+import { asBuffer } from "../../bytes.ts";
+import { type InvalidBytes, readUtf8 } from "../../codec/utf8.ts";
+import { readInt64 } from "../sequence/read-writables.ts";
+
+/** Turns a value as Parquet stores it into the value that the user sees. */
+export type Convert = (stored: never) => unknown;
+
+export interface ConvertSettings {
+  int64: "auto" | "bigint";
+  decimals: "number" | "string";
+  timestamps: "date" | "nanoseconds";
+  binaryAsString: boolean;
+  invalidBytes: InvalidBytes;
+}
+
+/** How many timestamps a Date could not hold as they were. */
+export interface TimestampCounts {
+  rounded: number;
+  outOfRange: number;
+}
+
+const DAY_MS = 86_400_000;
+const MAX_DATE_MS = 8.64e15;
+const JULIAN_DAY_OF_EPOCH = 2_440_588;
+const NANOSECONDS_PER = { MILLIS: 1_000_000n, MICROS: 1000n, NANOS: 1n };
+const TEXT_TYPES = new Set(["UTF8", "STRING", "ENUM", "JSON"]);
+
+export function converterFor(element: SchemaElement, settings: ConvertSettings, counts: TimestampCounts): Convert {
+  const { type, converted_type: converted, logical_type: logical } = element;
+  const annotation: string = logical?.type ?? converted ?? "";
+  const timestamp = (nanoseconds: bigint): Date | bigint =>
+    settings.timestamps === "date" ? dateOf(nanoseconds, counts) : nanoseconds;
+  if (annotation === "DECIMAL") {
+    const scale = (logical?.type === "DECIMAL" ? logical.scale : element.scale) ?? 0;
+    return settings.decimals === "string"
+      ? (stored: Unscaled) => decimalText(stored, scale)
+      : (stored: Unscaled) => decimalNumber(stored, scale);
+  }
+  if (type === "INT96") return (bytes: Uint8Array) => timestamp(int96Nanoseconds(asBuffer(bytes)));
+  if (annotation.startsWith("TIMESTAMP")) {
+    const unit = logical?.type === "TIMESTAMP" ? logical.unit : converted === "TIMESTAMP_MILLIS" ? "MILLIS" : "MICROS";
+    return (stored: bigint) => timestamp(stored * NANOSECONDS_PER[unit]);
+  }
+  if (annotation === "DATE") return dayOf;
+  const unsigned = logical?.type === "INTEGER" ? !logical.isSigned : annotation.startsWith("UINT_");
+  if (type === "INT64")
+    return (value: bigint) => readInt64(unsigned ? BigInt.asUintN(64, value) : value, settings.int64);
+  if (type === "INT32" && unsigned) return (value: number) => value >>> 0;
+  if (type !== "BYTE_ARRAY" && type !== "FIXED_LEN_BYTE_ARRAY") return (value: unknown) => value;
+  if (annotation === "FLOAT16") return parseFloat16;
+  if (annotation === "UUID") return uuidOf;
+  if (TEXT_TYPES.has(annotation) || (settings.binaryAsString && annotation === "" && type === "BYTE_ARRAY")) {
+    return (bytes: Uint8Array) => readUtf8(bytes, 0, bytes.length, settings.invalidBytes);
+  }
+  return (bytes: Uint8Array) => Buffer.from(bytes);
+}
+
+/** Microseconds wrap at 64 bits, as in Spark, whose latest timestamps overflow on their way to a Julian day. */
+function int96Nanoseconds(bytes: Buffer): bigint {
+  const time = bytes.readBigInt64LE(0);
+  const days = BigInt(bytes.readInt32LE(8) - JULIAN_DAY_OF_EPOCH);
+  return BigInt.asIntN(64, days * 86_400_000_000n + time / 1000n) * 1000n + (time % 1000n);
+}
+
+function dateOf(nanoseconds: bigint, counts: TimestampCounts): Date | bigint {
+  const rest = nanoseconds % 1_000_000n;
+  const milliseconds = Number(nanoseconds / 1_000_000n) - Number(rest < 0n);
+  if (Math.abs(milliseconds) > MAX_DATE_MS) {
+    counts.outOfRange++;
+    return nanoseconds;
+  }
+  if (rest !== 0n) counts.rounded++;
+  return new Date(milliseconds);
+}
+
+function dayOf(days: number): Date {
+  if (Math.abs(days * DAY_MS) <= MAX_DATE_MS) return new Date(days * DAY_MS);
+  throw new RangeError(`a Date cannot hold the day ${days} after 1970; leave this column out of columns`);
+}
+
+function uuidOf(bytes: Uint8Array): string {
+  return asBuffer(bytes)
+    .toString("hex")
+    .replace(/^(.{8})(.{4})(.{4})(.{4})/, "$1-$2-$3-$4-");
+}
+
+/** A decimal's digits as an integer; bytes are big-endian two's complement. */
+type Unscaled = number | bigint | Uint8Array;
+
+function integerOf(stored: Unscaled): number | bigint {
+  if (typeof stored !== "object") return stored;
+  return BigInt.asIntN(8 * stored.length, BigInt(`0x0${asBuffer(stored).toString("hex")}`));
+}
+
+function decimalText(stored: Unscaled, scale: number): string {
+  const integer = integerOf(stored);
+  const digits = String(integer < 0 ? -integer : integer).padStart(scale + 1, "0");
+  const point = digits.length - scale;
+  return `${integer < 0 ? "-" : ""}${digits.slice(0, point)}${scale > 0 ? "." : ""}${digits.slice(point)}`;
+}
+
+/** The number that prints as the decimal's digits. */
+function decimalNumber(stored: Unscaled, scale: number): number {
+  const integer = integerOf(stored);
+  const rough = Number(integer);
+  // Both operands are exact here, so the quotient is the nearest double.
+  if (Math.abs(rough) < 1e15 && scale <= 15) return rough / 10 ** scale;
+  const number = Number(`${integer}e-${scale}`);
+  const significant = (digits: string): string => digits.replace(/^-|\.|0*(e.*)?$/g, "");
+  if (significant(number.toExponential()) === significant(String(integer))) return number;
+  throw new RangeError(`a number cannot hold the decimal ${decimalText(integer, scale)}; pass { decimals: "string" }`);
+}

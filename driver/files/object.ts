@@ -1,0 +1,47 @@
+import type { ReadObjectSettings } from "../../core/formats/object/read.ts";
+import type { WriteObjectSettings } from "../../core/formats/object/write.ts";
+import { classText } from "../../core/keys/kinds.ts";
+import { cutAnywhere, RECORD_RULES } from "./binary-formats.ts";
+import type { FileSource, FileTarget } from "./contract.ts";
+import { checkOptions } from "./options.ts";
+import type { Paths } from "./resolve.ts";
+import { fileSource, sourceOptions } from "./source.ts";
+import { fileTarget } from "./target.ts";
+import {
+  type BinaryFilesOptions,
+  DEFAULT_MAX_RECORD_BYTES,
+  SAVE_COMPRESSED_RULES,
+  type SaveCompressedOptions,
+} from "./text.ts";
+
+export interface ObjectFileOptions extends BinaryFilesOptions {
+  /** The classes of the instances in the files. A file holds their names, never their code. */
+  classes?: readonly { prototype: object }[];
+}
+
+export type SaveObjectOptions = SaveCompressedOptions;
+
+export function objectSource(paths: Paths, given?: number | ObjectFileOptions): FileSource {
+  const options = sourceOptions<ObjectFileOptions>("objectFile", given, {
+    ...RECORD_RULES,
+    classes: {
+      expected: "an array of classes",
+      accepts: (value) => Array.isArray(value) && value.every((type) => typeof type === "function" && type.prototype),
+    },
+  });
+  const { classes = [], maxRecordBytes = DEFAULT_MAX_RECORD_BYTES } = options;
+  const preferredClasses = classes.map(({ prototype }) => classText(prototype));
+  const settings: ReadObjectSettings = { maxRecordBytes, preferredClasses };
+  return {
+    ...fileSource(paths, options, { reader: { format: "object", options: settings }, cut: cutAnywhere }),
+    classes,
+  };
+}
+
+export function objectTarget(path: string, given?: SaveObjectOptions): FileTarget {
+  const options = checkOptions("saveAsObjectFile", given, SAVE_COMPRESSED_RULES);
+  const settings: WriteObjectSettings = {
+    compression: options.compression === "none" ? undefined : options.compression,
+  };
+  return fileTarget(path, options, { writer: { format: "object", options: settings }, extension: "" });
+}
