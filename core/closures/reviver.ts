@@ -159,12 +159,14 @@ export class Reviver {
       versions.set(part, version);
       return version;
     });
+    const isData = ["data", "object"].includes(manifest.value.nodes[0].recipe.kind);
     const packet: LoadedPacket = {
       classes,
       build:
         (classes.length === 0 ? shortcut(manifest, this.classes) : undefined) ??
         (() => {
-          this.#want(packet);
+          // Data may be built in the middle of a task, whose functions have chosen the versions of its classes.
+          if (!isData) this.#want(packet);
           return this.#completely(() => new Instance(manifest.value, linker).get(0));
         }),
     };

@@ -51,9 +51,7 @@ export class Externals {
   describe(value: object): Sketch | undefined {
     if (value instanceof BundledModule) return this.#inBundle(value, []);
     if (HANDLE in value) return { recipe: { kind: "handle", handle: value[HANDLE] as Handle } };
-    const instance: unknown = typeof value === "function" ? value.prototype : undefined;
-    const marked = [value, instance].find((candidate) => isObject(candidate) && DRIVER_ONLY in candidate);
-    if (marked) throw new Refusal(`exists only on the driver. ${String(Reflect.get(marked, DRIVER_ONLY))}`);
+    if (DRIVER_ONLY in value) throw new Refusal(`exists only on the driver. ${String(value[DRIVER_ONLY])}`);
     if (types.isProxy(value)) return undefined;
     const singleton = singletonRecipe(value);
     if (singleton) return { recipe: singleton };

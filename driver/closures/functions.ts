@@ -1,6 +1,7 @@
 /** Describes the user's functions and classes. */
 import { isObject } from "../../core/closures/exports.ts";
 import type { Property, PropertySlot } from "../../core/closures/graph.ts";
+import { DRIVER_ONLY } from "../../core/closures/handle.ts";
 import { type ClassRecord, type Constructor, chainOf, constructorOf, memberFor, privateMemberOf } from "./classes.ts";
 import { IMPORT_VARIABLE, META_VARIABLE, writeCode } from "./code.ts";
 import { internalsOf, type Scope } from "./inspector.ts";
@@ -189,6 +190,7 @@ export function describeClass({ id, value: fn }: ClassRecord, registry: Variable
       ? []
       : [computedKey(fn, member, source.text.slice(member.key.start, member.key.end), scopes)],
   );
+  if (keys.includes(DRIVER_ONLY)) throw new Refusal("exists only on the driver. Use it outside the function.");
   const privateNames = source.class?.staticPrivateFields ?? [];
   const hidden = privateNames.length > 0 ? internalsOf(fn, (name) => privateNames.includes(name)).slots : undefined;
 

@@ -1,4 +1,5 @@
 /** Stand-ins for `require`, `import()` and `import.meta`. */
+import { existsSync } from "node:fs";
 import { isBuiltin } from "node:module";
 import { dirname, isAbsolute, join } from "node:path";
 import { pathToFileURL } from "node:url";
@@ -52,8 +53,20 @@ export function requireFor(require: NodeJS.Require, specifiers: Iterable<string>
   });
 }
 
+/** Vitest rewrites a specifier to a path from the project's root, which is some folder above the importer. */
+function fromVite(specifier: string, importer: string): string {
+  if (!specifier.startsWith("/")) return specifier;
+  const path = specifier.replace(/^\/@fs\//, "/");
+  for (let folder = dirname(importer); folder !== dirname(folder); folder = dirname(folder)) {
+    if (existsSync(join(folder, path))) return join(folder, path);
+  }
+  return path;
+}
+
 export function importFor(script: Script, specifiers: Iterable<string>): Synthetic {
-  return loader("import", specifiers, (specifier) => moduleAt(resolveImport(specifier, fileOf(script))));
+  return loader("import", specifiers, (specifier) =>
+    moduleAt(resolveImport(fromVite(specifier, fileOf(script)), fileOf(script))),
+  );
 }
 
 export function importMetaFor(script: Script): object {

@@ -41,7 +41,9 @@ export function usedMembers(object: object, usage: Usage): [key: string, link: L
   const isModule = isNamespace(object);
   const isFunction = typeof object === "function";
   if (!isModule && types.isProxy(object)) return undefined;
-  if (!isModule && !isFunction && lineageOf(Object.getPrototypeOf(object)).base !== "Object") return undefined;
+  // A bundler's wrapper for a CommonJS module has the prototype of what the module exports.
+  if (!isModule && !isFunction && !/^(Object|Function)$/.test(lineageOf(Object.getPrototypeOf(object)).base))
+    return undefined;
 
   const members: [string, Link][] = [];
   const usages = new Set([usage]);

@@ -18,6 +18,7 @@ const MAX_AUDITED_LENGTH = 10_000;
 
 const BASES = new Map<string, Base>([
   ["Object", "object"],
+  ["Function", "object"],
   ["Array", "array"],
   ["Map", "map"],
   ["KeyMap", "keyMap"],

@@ -1,0 +1,38 @@
+import { execFile } from "node:child_process";
+import { cpSync, mkdirSync, readFileSync, symlinkSync } from "node:fs";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { promisify } from "node:util";
+import { expect } from "vitest";
+import { ROOT, writeFiles } from "../support/command-line.ts";
+
+const FIXTURES = fileURLToPath(new URL("fixtures/", import.meta.url));
+const CASE_FILES = ["functions", "data", "classes", "packages"];
+
+export const installed = (path: string) => join(ROOT, "node_modules", path);
+
+/** A user's project with the cases in it, and with Emberline and three packages installed. */
+export function makeProject(folder: string, type: "module" | "commonjs" = "module") {
+  cpSync(join(FIXTURES, "project"), folder, { recursive: true });
+  cpSync(join(FIXTURES, "packages"), join(folder, "node_modules"), { recursive: true });
+  mkdirSync(join(folder, "node_modules"), { recursive: true });
+  symlinkSync(ROOT, join(folder, "node_modules/emberline"));
+  for (const name of ["acorn", "vitest"]) symlinkSync(installed(name), join(folder, "node_modules", name));
+  return writeFiles(folder, { "package.json": JSON.stringify({ type }) });
+}
+
+export function execute(folder: string, [command, ...args]: string[], env: NodeJS.ProcessEnv = {}) {
+  return promisify(execFile)(command, args, { cwd: folder, env: { ...process.env, ...env } });
+}
+
+/** Runs a command that runs the cases, and checks that every one of them ran and passed. */
+export async function expectCasesToPass(folder: string, command: string[], env: NodeJS.ProcessEnv = {}) {
+  const outcomes = join(folder, "outcomes.json");
+  await execute(folder, command, { ...env, OUTCOMES: outcomes });
+  const names = CASE_FILES.flatMap((file) => {
+    const source = readFileSync(join(FIXTURES, "project", `${file}.ts`), "utf8");
+    return Array.from(source.matchAll(/^test\("(.*?)",/gm), ([, name]) => name);
+  });
+  expect(names.length).toBeGreaterThan(40);
+  expect(JSON.parse(readFileSync(outcomes, "utf8"))).toEqual(Object.fromEntries(names.map((name) => [name, "ok"])));
+}
