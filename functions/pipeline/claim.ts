@@ -81,6 +81,8 @@ export class Claim {
       await commit();
     } finally {
       this.#commits--;
+      // Shortens the hold again. If this fails, the next renewal does it.
+      await this.renew().catch(() => undefined);
     }
   }
 
