@@ -59,24 +59,26 @@ export class S3Reader {
       if (!opened) return;
       version ??= opened.version;
       end = start + opened.length;
+      let breakage: unknown = new Error("the body ended early");
       try {
         if (requests === 0) onLength?.(opened.length);
-        try {
-          for await (const chunk of watchedChunks(opened.body, STALL_MS * Math.max(1, failures), signal)) {
-            start += chunk.length;
-            failures = 0;
-            this.#requests.counts.bytesRead += chunk.length;
-            yield chunk;
-          }
-          if (start < end) throw new Error("the body ended early");
-        } catch (thrown) {
-          signal?.throwIfAborted();
-          if (++failures === MAX_TRIES) throw namedError(call, failureOf(thrown), thrown);
-          await backOff(failures, 10, 2000, signal);
+        const stallMs = STALL_MS * Math.max(1, failures);
+        const onBreak = (thrown: unknown): void => {
+          breakage = thrown;
+        };
+        for await (const chunk of chunksUntilBroken(opened.body, stallMs, signal, onBreak)) {
+          start += chunk.length;
+          failures = 0;
+          this.#requests.counts.bytesRead += chunk.length;
+          yield chunk;
         }
       } finally {
         opened.body.destroy();
       }
+      if (start === end) return;
+      signal?.throwIfAborted();
+      if (++failures === MAX_TRIES) throw namedError(call, failureOf(breakage), breakage);
+      await backOff(failures, 10, 2000, signal);
     }
   }
 
@@ -135,8 +137,13 @@ function rangeHeader(start: number, end: number): string | undefined {
   return start > 0 ? `bytes=${start}-` : undefined;
 }
 
-/** The chunks of a body, which fails if it stalls. The time that the consumer takes does not count. */
-async function* watchedChunks(body: Readable, stallMs: number, signal?: AbortSignal): AsyncGenerator<Uint8Array> {
+/** The chunks of a body, until it ends, fails or stalls. The time that the consumer takes does not count. */
+async function* chunksUntilBroken(
+  body: Readable,
+  stallMs: number,
+  signal: AbortSignal | undefined,
+  onBreak: (thrown: unknown) => void,
+): AsyncGenerator<Uint8Array> {
   signal?.throwIfAborted();
   const abort = (): void => void body.destroy();
   const stalled = new Watchdog(stallMs, () => body.destroy(new Error(`no data for ${stallMs / 1000} s`)));
@@ -147,6 +154,8 @@ async function* watchedChunks(body: Readable, stallMs: number, signal?: AbortSig
       yield chunk;
       stalled.restart();
     }
+  } catch (thrown) {
+    onBreak(thrown);
   } finally {
     stalled.stop();
     signal?.removeEventListener("abort", abort);

@@ -41,8 +41,11 @@ describeOnLocalStack("a job on Lambda, under faults", () => {
   const aws = useLocalStack();
   const cloud = useProxiedWorker(aws);
 
-  /** Three shuffles, a cache, an accumulator and a save, all checked against plain arithmetic. */
-  async function expectExactJob(sc: Context): Promise<void> {
+  /**
+   * Three shuffles, a cache, an accumulator and a save, all checked against plain arithmetic. With `twins`, copies
+   * of tasks that the driver does not know of may outlive the job: they can leave an open upload, but no object.
+   */
+  async function expectExactJob(sc: Context, { twins = false } = {}): Promise<void> {
     const Bucket = await aws.createBucket();
     const input = await upload(aws, `s3://${Bucket}/in.csv`, INPUT);
     const rowsSeen = sc.longAccumulator();
@@ -63,14 +66,17 @@ describeOnLocalStack("a job on Lambda, under faults", () => {
       .map(([key, [sum, name]]) => `${key} ${name} ${sum}`)
       .saveAsTextFile(`s3://${Bucket}/out`);
     expect(rowsSeen.value).toBe(ROWS);
+    await cloud.proxy.idle();
     await sc.stop();
 
     const parts = [0, 1, 2, 3].map((part) => `out/part-0000${part}`);
-    expect(await keysUnder(aws, `s3://${Bucket}/out/`)).toEqual(["out/_SUCCESS", ...parts]);
+    const keys = await keysUnder(aws, `s3://${Bucket}/out/`);
+    expect(keys.filter((key) => !(twins && key.endsWith("(upload)")))).toEqual(["out/_SUCCESS", ...parts]);
     let saved = "";
     for (const Key of parts)
       saved += await (await aws.s3.send(new GetObjectCommand({ Bucket, Key }))).Body?.transformToString();
     expect(saved).toBe(expectedOutput());
+    expect(await keysUnder(aws, cloud.worker.scratch)).toEqual([]);
   }
 
   it.each([1, 2, 3])("is exact when a tenth of all requests fail (seed %i)", async (seed) => {
@@ -79,7 +85,6 @@ describeOnLocalStack("a job on Lambda, under faults", () => {
     const spoiled = cloud.proxy.calls.filter(({ fault }) => fault);
     expect(new Set(spoiled.map(({ fault }) => (fault?.kind === "error" ? fault.status : fault?.kind))).size).toBe(6);
     expect(new Set(spoiled.map(isDriver))).toEqual(new Set([true, false]));
-    expect(await keysUnder(aws, cloud.worker.scratch)).toEqual([]);
   });
 
   it("is exact when the first answer to every kind of request is lost", async () => {
@@ -90,13 +95,17 @@ describeOnLocalStack("a job on Lambda, under faults", () => {
     });
     await expectExactJob(cloud.context());
     expect([...seen]).toContain("true false CompleteMultipartUpload");
-    expect(await keysUnder(aws, cloud.worker.scratch)).toEqual([]);
   });
 
   it("is exact when every invocation is delivered twice", async () => {
     cloud.proxy.spoil(({ operation }) => (operation === "Invoke" ? { kind: "duplicate" } : undefined));
-    await expectExactJob(cloud.context({ concurrency: 2 }));
-    await cloud.proxy.idle();
+    await expectExactJob(cloud.context({ concurrency: 2 }), { twins: true });
+  });
+
+  it("is exact when connections break while their tasks go on running", async () => {
+    let tasks = 0;
+    cloud.proxy.spoil((call) => (isTask(call) && ++tasks % 3 === 0 ? { kind: "abandon" } : undefined));
+    await expectExactJob(cloud.context({ concurrency: 2 }), { twins: true });
   });
 
   it.each([2, 10])("finishes with a reserved concurrency of %i, and throttles cost no attempt", async (limit) => {

@@ -64,26 +64,22 @@ describeOnLocalStack("a job on Lambda", () => {
     expect(await keysUnder(aws, `${root}/out/`)).toEqual(expect.arrayContaining(["out/_SUCCESS", "out/part-00000"]));
   });
 
-  it("takes a 10 MB partition and gives a 10 MB result, through objects that it deletes at once", async () => {
-    const bytes = noise(10 * MB);
-    const [result] = await cloud
+  async function sendThereAndBack(bytes: Buffer): Promise<void> {
+    const reversed = cloud
       .context()
       .parallelize([bytes], 1)
-      .map((record) => record.reverse())
-      .collect();
-    expect(digest(result)).toBe(digest(bytes.reverse()));
+      .map((record) => record.reverse());
+    expect((await reversed.collect()).map(digest)).toEqual([digest(bytes.toReversed())]);
+  }
+
+  it("takes a 10 MB partition and gives a 10 MB result, through objects that it deletes at once", async () => {
+    await sendThereAndBack(noise(10 * MB));
     expect(payloadsWritten().map(isDriver)).toEqual([true, false]);
     expect(await keysUnder(aws, cloud.worker.scratch)).not.toContainEqual(expect.stringContaining("/payloads/"));
   });
 
   it("keeps 4 MB each way in the payloads", async () => {
-    const bytes = noise(4 * MB);
-    const [result] = await cloud
-      .context()
-      .parallelize([bytes], 1)
-      .map((record) => record.reverse())
-      .collect();
-    expect(digest(result)).toBe(digest(bytes.reverse()));
+    await sendThereAndBack(noise(4 * MB));
     expect(payloadsWritten()).toEqual([]);
   });
 

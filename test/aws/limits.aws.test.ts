@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { HeadObjectCommand } from "@aws-sdk/client-s3";
 import { CancelledError, LimitError, ResourceError, TaskContext } from "emberline";
 import { expect, it } from "vitest";
 import { describeOnLocalStack, keysUnder, upload, useLocalStack } from "../support/localstack.ts";
@@ -80,17 +81,30 @@ describeOnLocalStack("a job at Lambda's limits", () => {
     expect(await keysUnder(aws, output)).toEqual([]);
   });
 
-  it("stops before it spends more than maxCostUsd", async () => {
-    // At 2 GB, this much buys about six seconds; the job needs a hundred.
-    const maxCostUsd = 0.0002;
-    const sc = cloud.context({ maxCostUsd, concurrency: 2 });
+  it("stops running functions before they spend more than maxCostUsd", async () => {
+    // At these prices a second of a 2 GB function costs a dollar, and the job would take an hour.
+    const prices = { gbSecond: 0.5, invocation: 0, put: 0, get: 0 };
+    const sc = cloud.context({ maxCostUsd: 33, prices, concurrency: 2 });
     const job = sc
-      .range(0, 400, 1, 400)
-      .mapAsync((n) => sleep(250, n), { concurrency: 1 })
+      .range(0, 72_000, 1, 2)
+      .mapAsync((n) => sleep(50, n), { concurrency: 1 })
       .count();
     await expect(job).rejects.toThrow(LimitError);
     await expect(job).rejects.toThrow("maxCostUsd");
-    expect(sc.jobs[0].usage.dollars).toBeGreaterThan(0);
-    expect(sc.jobs[0].usage.dollars).toBeLessThanOrEqual(maxCostUsd);
+    await cloud.proxy.idle();
+    expect(sc.jobs[0].usage.dollars).toBeGreaterThan(10);
+    expect(sc.jobs[0].usage.dollars).toBeLessThanOrEqual(33);
+  });
+
+  it("saves an object larger than its memory can hold", async () => {
+    const sc = (await aws.deployWorker({ memoryMb: 256 })).context({ progress: false, maxAttempts: 1 });
+    const Bucket = await aws.createBucket();
+    await sc
+      .range(0, 270_000, 1, 1)
+      .map((n) => String(n).padEnd(999, "."))
+      .saveAsTextFile(`s3://${Bucket}/out`);
+    const saved = await aws.s3.send(new HeadObjectCommand({ Bucket, Key: "out/part-00000" }));
+    expect(saved.ContentLength).toBe(270_000_000);
+    expect(sc.jobs[0].stages[0].attempts).toBe(1);
   });
 });

@@ -14,7 +14,7 @@ import { describeOnLocalStack, useLocalStack } from "../support/localstack.ts";
 const MB = 1024 * 1024;
 
 const PROBE = `
-  import { spawn } from "node:child_process";
+  import { spawn, spawnSync } from "node:child_process";
   import { closeSync, openSync } from "node:fs";
   import { tmpdir } from "node:os";
   import { setTimeout as sleep } from "node:timers/promises";
@@ -26,6 +26,12 @@ const PROBE = `
     async buffers() { for (const held = []; ; await sleep(5)) held.push(Buffer.alloc(16 << 20, 1)); },
     heap() { for (const held = []; ; ) held.push({ n: held.length }); },
     child: () => new Promise((done) => spawn(process.execPath, ["-e", "const b = Buffer.alloc(300 << 20, 1); setTimeout(() => b, 9000)"]).on("exit", done)),
+    // A real report of a full heap, from a process whose heap fills before its memory does.
+    abort() {
+      const fill = "for (const held = []; ; ) held.push({})";
+      spawnSync("sh", ["-c", 'ulimit -c 0; exec "$@"', "sh", process.execPath, "--max-old-space-size=16", "-e", fill], { stdio: "inherit" });
+      process.exit(134);
+    },
     exit: () => process.exit(3),
     stuck: () => new Promise(() => {}),
     throws() { throw new RangeError("too far"); },
@@ -107,7 +113,7 @@ describeOnLocalStack("a function on LocalStack without Docker", () => {
     expect((await invoke({ action: "about" }, "hasty")).value.pid).not.toBe(pid);
   });
 
-  it.each(["buffers", "heap", "child"])("runs out of memory through %s", async (action) => {
+  it.each(["buffers", "heap", "child", "abort"])("runs out of memory through %s", async (action) => {
     expect((await invoke({ action })).seenAs).toBe("out-of-memory");
   });
 

@@ -34,6 +34,8 @@ export interface Call {
 export type Fault =
   /** Closes the connection before the request is served, after it is, or half-way through the response. */
   | { kind: "drop-request" | "drop-response" | "truncate" }
+  /** Closes the connection at once, and leaves the request to be served. */
+  | { kind: "abandon" }
   /** Sends half of the response, and then nothing. */
   | { kind: "stall" }
   /** Has the request served twice at once, and answers with whichever finishes first. */
@@ -87,6 +89,10 @@ export async function startProxy(target: string): Promise<AwsProxy> {
     if (fault?.kind === "drop-request") return void response.destroy();
     if (fault?.kind === "delay") await sleep(fault.ms, undefined, { ref: false });
     if (response.destroyed) return;
+    if (fault?.kind === "abandon") {
+      response.destroy();
+      return void (await forward(call));
+    }
 
     let answer: Answer;
     if (fault?.kind === "error") answer = errorAnswer(call, fault.status, fault.code);
