@@ -22,22 +22,21 @@ interface Edit extends Span {
   text: string;
 }
 
-const blank = (text: string): string => text.replace(/[^\n]/g, " ");
+/** Replaces a span and keeps its lines, and its width where the new text fits. */
+function overwrite(text: string, { start, end }: Span, by: string): Edit {
+  const blank = text.slice(start, end).replace(/[^\n]/g, " ");
+  return { start, end, text: by + blank.replace(new RegExp(`^ {0,${by.length}}`), "") };
+}
 
 /** `arguments` cannot be declared, so an arrow that uses the one around it gets a cell of another name. */
 const declaredName = (name: string): string => (name === "arguments" ? "$_arguments" : name);
 
 function classEdits({ text, class: parts }: Source, firstStatic: number): Edit[] {
   if (!parts) return [];
-  const replace = (span: Span, by: string): Edit => ({
-    start: span.start,
-    end: span.end,
-    text: by + blank(text.slice(span.start, span.end)).replace(new RegExp(`^ {0,${by.length}}`), ""),
-  });
-  const edits = parts.staticCode.map((span) => replace(span, ";"));
-  if (parts.heritage) edits.push(replace(parts.heritage, " extends $_values[0]"));
+  const edits = parts.staticCode.map((span) => overwrite(text, span, ";"));
+  if (parts.heritage) edits.push(overwrite(text, parts.heritage, " extends $_values[0]"));
   const computed = parts.members.flatMap(({ key }) => (typeof key === "string" ? [] : [key]));
-  edits.push(...computed.map((key, i) => replace(key, `$_values[${i + 1}]`)));
+  edits.push(...computed.map((key, i) => overwrite(text, key, `$_values[${i + 1}]`)));
   if (parts.staticPrivateFields.length > 0) {
     const fields = parts.staticPrivateFields.map((name) => `static ${name};`).join("");
     const writes = parts.staticPrivateFields.map((name, i) => `this.${name}=v[${firstStatic + i}];`).join("");
@@ -48,7 +47,7 @@ function classEdits({ text, class: parts }: Source, firstStatic: number): Edit[]
 
 function editsOf({ source, variables, cells }: Plan): Edit[] {
   const edits = classEdits(source, variables.length);
-  if (source.head) edits.push({ ...source.head, text: `${source.head.modifiers}m` });
+  if (source.head) edits.push(overwrite(source.text, source.head, `${source.head.modifiers}m`));
   for (const { start } of source.dynamicImports) {
     edits.push({ start, end: start + "import".length, text: IMPORT_VARIABLE });
   }
@@ -61,7 +60,7 @@ function editsOf({ source, variables, cells }: Plan): Edit[] {
   if (source.form === "function" && source.name && variables.includes(source.name)) {
     // Its name refers to the variable, which no longer holds this function.
     const start = source.text.lastIndexOf(source.name, source.anchor);
-    edits.push({ start, end: start + source.name.length, text: blank(source.name) });
+    edits.push(overwrite(source.text, { start, end: start + source.name.length }, ""));
   }
   return edits;
 }

@@ -7,7 +7,7 @@ import { IMPORT_VARIABLE, META_VARIABLE, writeCode } from "./code.ts";
 import { internalsOf, type Scope } from "./inspector.ts";
 import { importFor, importMetaFor, isRequire, requireFor } from "./loaders.ts";
 import { Refusal, stepTo } from "./refusal.ts";
-import { type Origin, originOf } from "./scripts.ts";
+import { isEngineFile, type Origin, originOf } from "./scripts.ts";
 import { dataProperty, type Link, linksTo, ownProperties, type Sketch, Synthetic } from "./sketch.ts";
 import { isNative, type Member, type Source, sourceOf, textOf } from "./source.ts";
 import { parseLoosely } from "./syntax.ts";
@@ -15,6 +15,7 @@ import { readVariable, scopesOf, type Variable, type Variables } from "./variabl
 
 const SLOTS: PropertySlot[] = ["value", "get", "set"];
 const INTRINSIC_KEYS = new Set<PropertyKey>(["length", "name", "prototype", "arguments", "caller"]);
+const DRIVER_CLASS = "exists only on the driver. Use it outside the function.";
 const VITE_IMPORT = "__vite_ssr_dynamic_import__";
 
 /** A function whose code cannot be written until it is known which of its variables others share. */
@@ -177,6 +178,7 @@ function computedKey(fn: Constructor, member: Member, expression: string, scopes
 
 /** A class's text makes its methods. All else that it has by now, static fields included, travels as values. */
 export function describeClass({ id, value: fn }: ClassRecord, registry: Variables): Draft {
+  if (isEngineFile((originOf(fn) as Origin).script.file)) throw new Refusal(DRIVER_CLASS);
   const source = sourceOf(fn);
   if (source.outerPrivateName) {
     throw new Refusal(
@@ -190,7 +192,8 @@ export function describeClass({ id, value: fn }: ClassRecord, registry: Variable
       ? []
       : [computedKey(fn, member, source.text.slice(member.key.start, member.key.end), scopes)],
   );
-  if (keys.includes(DRIVER_ONLY)) throw new Refusal("exists only on the driver. Use it outside the function.");
+  // In a bundle, Emberline's classes are known only by the mark that they give their instances.
+  if (keys.includes(DRIVER_ONLY)) throw new Refusal(DRIVER_CLASS);
   const privateNames = source.class?.staticPrivateFields ?? [];
   const hidden = privateNames.length > 0 ? internalsOf(fn, (name) => privateNames.includes(name)).slots : undefined;
 

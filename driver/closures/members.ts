@@ -11,8 +11,8 @@ import { stepTo } from "./refusal.ts";
 import type { Link } from "./sketch.ts";
 import { isNative, sourceOf, textOf } from "./source.ts";
 
-/** How compilers re-export a value: `() => name` or `() => module[key]`. */
-const FORWARDING_GETTER = /^\(\)\s*=>\s*[\w$]+(\[[\w$]+\]|\.[\w$]+)?$/;
+/** How compilers re-export a value: `() => name`, or `function () { return module[key]; }`. */
+const FORWARDING_GETTER = /^(\(\)\s*=>|function\s*\(\)\s*\{\s*return)\s*(?!this\b)[\w$]+(\[[\w$]+\]|\.[\w$]+)?[;\s}]*$/;
 
 function findProperty(object: object, key: string): PropertyDescriptor | undefined {
   for (const link of chainOf(object)) {

@@ -95,7 +95,7 @@ it("gives import.meta of the user's file, and explains an import that it could n
     "meta.mjs",
     `import { Context } from "emberline";
     const sc = new Context({ parallelism: 1 });
-    const rows = sc.parallelize(["money-cjs"]).mapAsync(async (name) => [
+    const rows = sc.parallelize(["shapes-esm"]).mapAsync(async (name) => [
       import.meta.url,
       await import(name).catch((error) => error.message),
       (await import("money-cjs")).default(5).cents,
@@ -103,7 +103,7 @@ it("gives import.meta of the user's file, and explains an import that it could n
     const [url, ...rest] = await rows.first();
     console.log(JSON.stringify([url === import.meta.url, ...rest]));`,
   );
-  expect(JSON.parse(stdout)).toEqual([true, expect.stringMatching(/"money-cjs" was not sent.*string literal/), 5]);
+  expect(JSON.parse(stdout)).toEqual([true, expect.stringMatching(/"shapes-esm" was not sent.*string literal/), 5]);
 });
 
 it("names the line and column in a class, a method and a function, with and without a compiler", async () => {

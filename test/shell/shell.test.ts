@@ -1,5 +1,5 @@
 import { spawnSync } from "node:child_process";
-import { readFileSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, it, onTestFinished } from "vitest";
 import { emberline, MAIN, writeFiles } from "../support/command-line.ts";
@@ -122,14 +122,14 @@ describe("on a terminal", () => {
   it("cancels a job, a wait and a loop with Ctrl-C, and stays open", async () => {
     const terminal = await opened();
     const stuck = [
-      'await sc.parallelize([1]).mapAsync(() => new Promise(() => setInterval(() => {}, 99))).count(console.log("go" + "ing"))',
-      'await new Promise(() => console.log("go" + "ing"))',
-      'console.log("go" + "ing"); for (;;);',
+      'await sc.parallelize([1]).foreach(() => { fs.writeFileSync(marker, ""); for (;;); })',
+      'await new Promise(() => setTimeout(() => fs.writeFileSync(marker, "")))',
+      'fs.writeFileSync(marker, ""); for (;;);',
     ];
     for (const [index, line] of stuck.entries()) {
-      terminal.type(`${line}\r`);
-      await terminal.waitFor("going");
-      if (index === 0) await new Promise((resolve) => setTimeout(resolve, 500));
+      const marker = join(folder, `started-${index}`);
+      terminal.type(`const marker = ${JSON.stringify(marker)}; ${line}\r`);
+      await expect.poll(() => existsSync(marker), { timeout: 60_000 }).toBe(true);
       terminal.type("\x03");
       await terminal.waitFor("CancelledError");
       await terminal.waitFor("> ");
