@@ -53,7 +53,7 @@ export interface Task extends TaskBody {
   job: number;
   stage: number;
   attemptNumber: number;
-  /** Where this attempt writes its blocks. */
+  /** How the URI of the blocks that it writes begins. The worker adds to it, as one attempt may be delivered twice. */
   output: string;
   /** After this long, a task of several partitions hands back those that it has not begun. */
   handBackAfterMs?: number;

@@ -11,6 +11,8 @@ import { Wave } from "./wave.ts";
 export interface TileHistory {
   attempts: number;
   failures: number;
+  /** How often it ran out of memory or time and could not be split. */
+  exhaustions: number;
   losses: number;
 }
 
@@ -107,7 +109,7 @@ export class Job {
   }
 
   historyOf(tile: Tile): TileHistory {
-    const history = this.#histories.get(tile) ?? { attempts: 0, failures: 0, losses: 0 };
+    const history = this.#histories.get(tile) ?? { attempts: 0, failures: 0, exhaustions: 0, losses: 0 };
     this.#histories.set(tile, history);
     return history;
   }

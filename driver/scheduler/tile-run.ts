@@ -125,7 +125,7 @@ export class TileRun {
       case "out-of-memory":
         if (this.#split()) return;
         // One more try, since a stuck connection or another task's leftovers may be to blame.
-        if (++history.failures < Math.min(2, job.engine.limits.maxAttempts)) return;
+        if (++history.exhaustions < Math.min(2, job.engine.limits.maxAttempts)) return;
         throw exhausted(
           stage,
           this.tile,

@@ -74,8 +74,9 @@ export class Worker {
     const interrupter = new Interrupter(task, store, deadlineMs);
     const restoreEnvironment = setEnvironment(task.dependencies.env);
     const takeLogs = captureLogs();
+    const output = `${task.output}-${randomUUID().slice(0, 8)}`;
 
-    const result = await this.#attempt(task, interrupter, metrics).catch((thrown) =>
+    const result = await this.#attempt({ ...task, output }, interrupter, metrics).catch((thrown) =>
       failureResult(thrown, task, interrupter.signal, this.#reviver.classes),
     );
 
