@@ -21,6 +21,7 @@ describe("the top of a file", () => {
     ["empty rows", "\n \nname,price\n\nAnn,1\n  \n,\nBob,2\n\n"],
     ["padded names", ' name , "price" \nAnn,1\nBob,2\n'],
     ["a space after each comma", 'name, price\nAnn, 1\nBob, "2"\n'],
+    ["a space after each comma but before quotes", 'name, price\nAnn, 1\nBob,"2"\n'],
     ["a delimiter that ends each line", "name,price,\nAnn,1,\nBob,2,\n"],
     ["quotes around everything", '"name";"price"\r"Ann";"1"\r"Bob";"2"'],
   ])("may have %s", async (_, content, first = "1", second = "2") => {

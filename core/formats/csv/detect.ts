@@ -63,12 +63,15 @@ export async function readTop(file: TextFile, settings: CsvSettings): Promise<To
 }
 
 /** Whether the header and all sampled rows are typed as `a, b, c`. */
-function hasSpacedDelimiters(text: string, rows: readonly Row[], { delimiter }: Dialect): boolean {
-  const isSpaced = ({ cells, start, next }: Row): boolean =>
-    cells.length > 1 &&
-    !cells[0]?.startsWith(" ") &&
-    text.slice(start, next).split(`${delimiter} `).length >= filledWidth(cells);
-  return rows.every(isSpaced) && rows[0]?.cells.every((cell) => !cell.endsWith(" ")) === true;
+function hasSpacedDelimiters(text: string, rows: readonly Row[], { delimiter, quote }: Dialect): boolean {
+  const count = ({ start, next }: Row, after: string | false): number =>
+    after === false ? 0 : text.slice(start, next).split(delimiter + after).length - 1;
+  const isSpaced = (row: Row): boolean =>
+    !row.cells[0]?.startsWith(" ") && 1 + count(row, " ") + count(row, quote) >= filledWidth(row.cells);
+  const names = rows[0]?.cells ?? [];
+  return (
+    names.some((name) => name.startsWith(" ")) && !names.some((name) => name.endsWith(" ")) && rows.every(isSpaced)
+  );
 }
 
 /** The first lines, cut at a place that does not depend on how the bytes arrive. `start` is past the skipped ones. */
@@ -79,6 +82,8 @@ async function readSample(file: TextFile, skipLines: number): Promise<{ text: st
   let lines = 0;
   for await (const block of file.blocks({ start: 0, end: file.size })) {
     for (const { 0: line, index } of block.text.matchAll(/[^\r\n]*(?:\r\n?|\n)|[^\r\n]+/g)) {
+      // A huge row would only cost memory here.
+      if (lines > 0 && line.length > MAX_SAMPLE_LENGTH) return { text: text + block.text.slice(0, index), start };
       const end = text.length + index + line.length;
       if (skipped++ < skipLines) start = end;
       else if (/[^\s,;|]/.test(line)) lines++;
