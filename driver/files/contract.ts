@@ -1,3 +1,4 @@
+import type { ClassTable } from "../../core/codec/class-table.ts";
 import type { FormatSpec, InputPartition, PartReceipt, SaveDestination } from "../../core/formats/format.ts";
 import type { Store } from "../../core/storage/store.ts";
 
@@ -12,6 +13,8 @@ export interface FileEnvironment {
   remote: boolean;
   /** This context's own scratch folder or prefix, ending in `/`. It is deleted when the context stops. */
   scratch: string;
+  /** The context's classes, by which an object file's reader is told which ones the user chose. */
+  classes?: ClassTable;
 }
 
 /** Runs a reader over partitions on the workers, and returns the records of each partition. */
