@@ -23,26 +23,27 @@ export function describeError(thrown: unknown): string {
   const shown = new Set<string>();
 
   for (const [depth, error] of chain.entries()) {
-    const fresh = sites[depth].filter((site) => !shown.has(site));
-    const [name, message] =
-      error instanceof Error
-        ? [error.name, String(error.message)]
-        : ["", typeof error === "string" ? error : inspect(error)];
+    const [name, message] = nameAndMessage(error);
+    const frames = sites[depth].filter((site) => !shown.has(site) && !message.includes(site));
+    // A wrapper often quotes its cause, of which only the frames are then news.
     const repeated = told.some((earlier) => earlier.includes(message));
-    told.push(message);
-    if (repeated && fresh.length === 0) continue;
     const title = paint("red", printable(depth > 0 ? `Caused by ${name}`.trimEnd() : name || "Thrown"));
-    lines.push(repeated || message === "" ? title : `${title}: ${printable(message)}`);
-    for (const site of fresh) {
-      shown.add(site);
-      lines.push(paint("dim", `    at ${printable(site)}`));
-    }
+    if (!repeated) lines.push(message === "" ? title : `${title}: ${printable(message)}`);
+    else if (frames.length > 0 && lines.length > 1) lines.push(title);
+    lines.push(...frames.map((site) => paint("dim", `    at ${printable(site)}`)));
+    told.push(message);
+    for (const site of sites[depth]) shown.add(site);
     if (error instanceof AggregateError) {
       lines.push(...error.errors.slice(0, MAX_CAUSES).map((inner) => `  - ${printable(String(inner))}`));
     }
   }
   if (culprit) lines.push(...excerpt(culprit));
   return [...shown].reduce((text, site) => text.replaceAll(site, () => nearby(site)), lines.join("\n"));
+}
+
+function nameAndMessage(thrown: unknown): [string, string] {
+  if (thrown instanceof Error) return [thrown.name, String(thrown.message)];
+  return ["", typeof thrown === "string" ? thrown : inspect(thrown)];
 }
 
 function nearby(site: string): string {

@@ -22,7 +22,7 @@ export async function run(args: string[]): Promise<number> {
   if (options.functionName !== undefined) process.env.EMBERLINE_FUNCTION = options.functionName;
   if (options.report !== undefined) await reportOnExit(options.report);
   process.argv = [process.argv[0], script, ...options.scriptArgs];
-  registerLoader();
+  registerLoader(script);
 
   let failure: Promise<never> | undefined;
   process.on("uncaughtException", (error) => {

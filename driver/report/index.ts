@@ -26,7 +26,7 @@ export class Reporter {
   readonly appName: string;
   readonly remote: boolean;
   readonly history = new History();
-  /** Each is printed once, however often it is raised. */
+  /** Those that belong to no job. Each is printed once, however often it is raised. */
   readonly warnings = new Set<string>();
   readonly #unsettled = new Map<number, { record: JobRecord; logs: TaskLogs }>();
   #progress: Progress | undefined;
@@ -50,8 +50,8 @@ export class Reporter {
       this.#progress?.start(record);
       return;
     }
-    if (event.type === "warning") this.warn(event.message);
     const job = this.#unsettled.get(event.job);
+    if (event.type === "warning" && !job?.record.summary.warnings.includes(event.message)) sayWarning(event.message);
     if (!job) return;
     job.record.apply(event);
     job.logs.handle(event);

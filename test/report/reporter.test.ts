@@ -148,6 +148,17 @@ test("a warning is printed once, and its control characters as text", () => {
   expect(printed.stderr).toBe("emberline: warning: bad\\x1b[2J\\x0d\\x9b\\u202ekey\n");
 });
 
+test("a job's warning, such as a count of skipped rows, is printed again for the next job", () => {
+  const reporter = reporterWith();
+  for (const id of [0, 1]) {
+    const job = scriptJob(reporter, id);
+    for (const time of [1, 2]) job.emit(time, { type: "warning", message: "Skipped rows: 3" });
+    job.end();
+  }
+  expect(printed.stderr).toBe("emberline: warning: Skipped rows: 3\n".repeat(2));
+  expect(reporter.jobs.map(({ warnings }) => warnings)).toEqual([["Skipped rows: 3"], ["Skipped rows: 3"]]);
+});
+
 test("figures round up into the next unit", () => {
   expect([999, 999_999, 9_960_000].map(formatBytes)).toEqual(["999 B", "1.0 MB", "10 MB"]);
   expect([999.7, 59_990, 3_599_900].map(formatDuration)).toEqual(["1.0 s", "1 min 0 s", "1 h 0 min"]);

@@ -93,7 +93,7 @@ export function openTerminal(command: string[], options: TerminalOptions = {}): 
           clearTimeout(timer);
           relay.stdout.off("data", check);
           if (found) resolve();
-          else reject(new Error(`Never saw ${expected} in:\n${stripVTControlCharacters(raw)}`));
+          else reject(new Error(`Never saw ${expected} in:\n${stripVTControlCharacters(raw).slice(-3000)}`));
         };
         const check = (): void => settle(false);
         const timer = setTimeout(() => settle(true), timeoutMs);

@@ -42,13 +42,13 @@ export function compileToCommonJs(path: string): string {
 }
 
 /** In a CommonJS project, people write `import` next to `require` and `__dirname`, so those keep working. */
-export function compileToModule(path: string): string {
+export function compileToModule(path: string, isMain: boolean): string {
   const source = readFileSync(path, "utf8");
   const name = JSON.stringify(path);
   const lacksRequire = /\brequire\s*[(.]/.test(source) && !/\b(const|let|var|function)\s+require\b/.test(source);
   const ownRequire = `const require = process.getBuiltinModule("node:module").createRequire(${name});`;
   return compile(path, {
-    define: { __filename: name, __dirname: JSON.stringify(dirname(path)) },
+    define: { __filename: name, __dirname: JSON.stringify(dirname(path)), "import.meta.main": String(isMain) },
     banner: { js: lacksRequire ? ownRequire : "" },
   });
 }
@@ -57,7 +57,8 @@ export function compileToModule(path: string): string {
 export function needsNoCompiling(path: string): boolean {
   if (TYPESCRIPT.test(path)) return false;
   if (!/\.m?js$/.test(path) || isCommonJs(path)) return true;
-  return (path.endsWith(".mjs") || isInModulePackage(path)) && !/\busing\s+\w+\s*=/.test(readFileSync(path, "utf8"));
+  if (!path.endsWith(".mjs") && !isInModulePackage(path)) return false;
+  return !/\busing\s+\w+\s*=|\bimport\.meta\.main\b/.test(readFileSync(path, "utf8"));
 }
 
 /** Outside a `"type": "module"` package the file's syntax decides, so `import` and top-level `await` work anywhere. */

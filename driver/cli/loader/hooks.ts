@@ -5,6 +5,12 @@ import { fileURLToPath, pathToFileURL } from "node:url";
 import { isLibraryFile } from "../../report/source.ts";
 import { compileToCommonJs, compileToModule, isCommonJs, needsNoCompiling, resolveLikeTypeScript } from "./compile.ts";
 
+let mainScript: string | undefined;
+
+export function initialize(script: string | undefined): void {
+  mainScript = script;
+}
+
 function userFile(url: string | undefined): string | undefined {
   const path = url?.startsWith("file:") ? fileURLToPath(url) : undefined;
   return path === undefined || isLibraryFile(path) ? undefined : path;
@@ -36,7 +42,7 @@ export function loadUserFile(url: string, attributes: { type?: string } | undefi
   if (needsNoCompiling(path)) return undefined;
   return isCommonJs(path)
     ? { format: "commonjs", source: compileToCommonJs(path), shortCircuit: true }
-    : { format: "module", source: compileToModule(path), shortCircuit: true };
+    : { format: "module", source: compileToModule(path, path === mainScript), shortCircuit: true };
 }
 
 export const resolve: ResolveHook = async (specifier, context, next) => {

@@ -1,7 +1,7 @@
 import type { ResolveFnOutput, ResolveHookContext } from "node:module";
 import Module, { createRequire, type LoadFnOutput, type LoadHookContext } from "node:module";
 import { compileToCommonJs } from "./compile.ts";
-import { loadUserFile, resolveAgain } from "./hooks.ts";
+import { initialize, loadUserFile, resolveAgain } from "./hooks.ts";
 
 type Hook<Context, Output> = (
   name: string,
@@ -22,7 +22,7 @@ interface CompilingModule extends NodeJS.Module {
 }
 
 /** From now on, `import` and `require` load the user's TypeScript, and stack traces name its lines. */
-export function registerLoader(): void {
+export function registerLoader(mainScript?: string): void {
   process.setSourceMapsEnabled(true);
   for (const extension of [".ts", ".cts", ".tsx"]) {
     createRequire(import.meta.url).extensions[extension] = (module, path) =>
@@ -31,9 +31,10 @@ export function registerLoader(): void {
 
   const { registerHooks } = Module as InThreadHooks;
   if (!registerHooks) {
-    Module.register("./hooks.js", import.meta.url);
+    Module.register("./hooks.js", import.meta.url, { data: mainScript });
     return;
   }
+  initialize(mainScript);
   registerHooks({
     resolve(specifier, context, next) {
       try {

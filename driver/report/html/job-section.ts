@@ -40,6 +40,10 @@ export function statusBadge({ status }: JobSummary): Markup {
   return html`<span class="badge ${status}">${status}</span>`;
 }
 
+export function warningBox(message: string): Markup {
+  return html`<div class="box hint"><p><b>Warning</b></p><pre>${message}</pre></div>`;
+}
+
 function stageName(stage: StageSummary): Markup {
   return html`<span class="key ${stageColor(stage.id)}"><b>${stage.id}</b> ${stageTitle(stage)}</span>`;
 }
@@ -68,7 +72,7 @@ function taskTimes({ tasks }: StageRow): Content {
 
 function cacheHits({ stage: { metrics } }: StageRow): Content {
   if (metrics.cacheHits === 0) return NOTHING;
-  return html`${formatCount(metrics.cacheHits)} <small>${formatCount(metrics.cacheMemoryHits)} in memory</small>`;
+  return html`${formatCount(metrics.cacheHits)} <small>(${formatCount(metrics.cacheMemoryHits)} in memory)</small>`;
 }
 
 const STAGE_COLUMNS: Column<StageRow>[] = [
@@ -165,8 +169,9 @@ export function jobSection(
 <summary><h2>Job ${summary.id}: ${operationTitle(summary.action)}</h2>${statusBadge(summary)}<small>${facts.filter(Boolean).join(" · ")}</small></summary>
 <div class="body" id="${anchor}">
 ${summary.error && errorBox(summary.error, sources)}
+${summary.warnings.map(warningBox)}
 ${hints([...rows.values()])}
-${summary.stages.length > 0 && html`<h3>Stages</h3>${stageGraph(summary.stages, sources)}`}
+${summary.stages.length > 0 && html`<h3>Stages <small>${stages.length} of ${summary.stages.length} ran</small></h3>${stageGraph(summary.stages, sources)}`}
 ${attempts.length > 0 && html`<h3>Timeline</h3>${timeline(`${anchor}-zoom`, summary, attempts)}`}
 ${!detail && html`<p class="note">The timeline of this job was dropped to save memory.</p>`}
 ${stages.length > 0 && html`<h3>Work by stage</h3>${table("Work by stage", [...rows.values()], STAGE_COLUMNS)}`}

@@ -2,16 +2,8 @@
 import type { Reporter } from "../index.ts";
 import { SourceLines } from "../source.ts";
 import { addMetrics, addUsage, type JobSummary, noMetrics, noUsage, requestCount } from "../summary.ts";
-import {
-  counted,
-  formatBytes,
-  formatCompact,
-  formatCount,
-  formatDollars,
-  formatDuration,
-  operationTitle,
-} from "../text.ts";
-import { jobSection, type ReportedJob, statusBadge } from "./job-section.ts";
+import { counted, formatBytes, formatCount, formatDollars, formatDuration, operationTitle } from "../text.ts";
+import { jobSection, type ReportedJob, statusBadge, warningBox } from "./job-section.ts";
 import { html, type Markup, meter, table } from "./markup.ts";
 import { STYLE } from "./style.ts";
 
@@ -41,7 +33,7 @@ function totals(jobs: readonly JobSummary[]): Markup {
   const tiles = [
     ["Time", formatDuration(busyMs(jobs)), counted(jobs.length, "job") + (failed > 0 ? `, ${failed} failed` : "")],
     ["Tasks", formatCount(tasks), counted(failures, "failed attempt")],
-    ["Input", formatBytes(metrics.inputBytes), `stages read ${formatCompact(metrics.recordsIn)} records`],
+    ["Input", formatBytes(metrics.inputBytes), `${formatBytes(metrics.outputBytes)} saved`],
     ["Shuffle", formatBytes(metrics.shuffleWriteBytes), `${formatBytes(metrics.spillBytes)} spilled`],
     ["Cache hits", formatCount(metrics.cacheHits), `${formatCount(metrics.cacheMemoryHits)} in memory`],
     ["Estimated cost", formatDollars(usage.dollars), counted(requestCount(usage), "S3 request")],
@@ -101,7 +93,7 @@ export function renderPage(reporters: readonly Reporter[]): string {
 <body><main>
 <header class="top"><h1>${title}</h1><small><b>Emberline</b> · ${places && `on ${places} · `}${started} UTC</small></header>
 ${all.length === 0 ? html`<p class="box">No job has finished. A job is started by an action, such as count() or collect().</p>` : totals(all.map(({ summary }) => summary))}
-${[...warnings].map((warning) => html`<div class="box hint"><p><b>Warning</b></p><pre>${warning}</pre></div>`)}
+${[...warnings].map(warningBox)}
 ${forgotten > 0 && html`<p class="note">${counted(forgotten, "earlier job")} had to be dropped to save memory.</p>`}
 ${all.length > shown.length && html`<p class="note">The totals cover ${formatCount(all.length)} jobs. Below are ${MAX_JOBS}: the failed and the longest.</p>`}
 ${shown.length > 1 && jobTable(shown)}

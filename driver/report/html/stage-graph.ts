@@ -30,12 +30,19 @@ function worthDrawing(stages: readonly StageSummary[]): StageSummary[] {
   return stages.filter(({ id, skipped }) => !skipped || read.has(id) || !feeds.has(id));
 }
 
+/** Each stage stands just left of the first that reads it, which keeps edges short. */
 function layOut(stages: readonly StageSummary[]): Map<number, Card> {
+  const stepsToEnd = new Map<number, number>();
+  for (const { id, parents } of stages.toReversed()) {
+    const steps = (stepsToEnd.get(id) ?? 0) + 1;
+    for (const parent of parents) stepsToEnd.set(parent, Math.max(steps, stepsToEnd.get(parent) ?? 0));
+  }
+  const lastColumn = Math.max(...stages.map(({ id }) => stepsToEnd.get(id) ?? 0));
+
   const cards = new Map<number, Card>();
   const freeFrom: number[] = [];
   for (const stage of stages) {
-    const parents = stage.parents.flatMap((id) => cards.get(id) ?? []);
-    const column = Math.max(-1, ...parents.map((parent) => parent.column)) + 1;
+    const column = lastColumn - (stepsToEnd.get(stage.id) ?? 0);
     const y = freeFrom[column] ?? 0;
     const height = HEAD_HEIGHT + OPERATION_HEIGHT * Math.min(stage.operations.length, MAX_OPERATIONS) + 10;
     freeFrom[column] = y + height + ROW_GAP;
@@ -57,10 +64,12 @@ function edge(from: Card, to: Card): Markup {
 }
 
 function operationRow({ name, site, label }: OperationInfo, sources: SourceLines): Markup {
-  const code = oneLine(sources.at(site)?.text.trim() ?? "", 200);
+  const { text = "", column = 1 } = sources.at(site) ?? {};
+  // A line may hold a whole chain, so the card starts at this call; the tooltip has the rest.
+  const call = oneLine(text.slice(text[column - 2] === "." ? column - 2 : 0).trim(), 200);
   const labelText = oneLine(label ?? "", 200);
   return html`<li><p><b>${name}</b><span title="${labelText}">${labelText}</span><small title="${site}">${shortSite(site)}</small></p>
-<code title="${code}">${code}</code></li>`;
+<code title="${oneLine(text.trim(), 300)}">${call}</code></li>`;
 }
 
 function card({ stage, x, y, height }: Card, sources: SourceLines): Markup {

@@ -12,8 +12,8 @@ export const STYLE = html`<style>
     --good: #55c686; --bad: #ff6b6b;
   }
 }
-.c0 { --color: #3f7fd0; } .c1 { --color: #2aa198; } .c2 { --color: #6a6fd1; } .c3 { --color: #6aa84f; }
-.c4 { --color: #45aede; } .failed { --color: var(--bad); } .retry { --color: var(--warn); } .backup { --color: #d455c4; }
+.c0 { --color: #3f7fd0; } .c1 { --color: #2aa198; } .c2 { --color: #8f6bd6; } .c3 { --color: #6aa84f; }
+.c4 { --color: #5b7183; } .failed { --color: var(--bad); } .retry { --color: var(--warn); } .backup { --color: #d455c4; }
 .unused, .skipped { --color: #a39d92; } .cancelled { --color: var(--soft); } .succeeded { --color: var(--good); }
 
 * { box-sizing: border-box; }

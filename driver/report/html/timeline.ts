@@ -80,7 +80,7 @@ ${stages.length <= 10 && stages.map((stage) => html`<span class="key ${stageColo
 ${oddities.map(([name, label]) => html`<span class="key ${name}">${label}</span>`)}
 <span class="zoom">${ZOOMS.map((zoom) => html`<label><input type="radio" name="${id}" value="${zoom}"${zoom === 1 && html` checked`}>${zoom}×</label>`)}</span></div>
 <div class="scroll" tabindex="0"><div class="plot">
-${ticks(span).map((time) => html`<span class="tick" style="left:${(100 * xOf(time)) / WIDTH}%">${formatDuration(time)}</span>`)}
+${ticks(span).map((time) => html`<span class="tick" style="left:${(100 * xOf(time)) / WIDTH}%">${time === 0 ? 0 : formatDuration(time)}</span>`)}
 <svg role="img" aria-label="${counted(attempts.length, "attempt")}, up to ${formatCount(lanes)} at once" viewBox="0 0 ${WIDTH} ${lanes * LANE}" preserveAspectRatio="none" height="${height}" class="${density}">
 ${[...merged].map(([color, path]) => html`<path class="${color}" d="${path}"/>`)}
 ${single.map((bar) => html`<path class="${colorOf(bar)}" d="${shape(bar)}"><title>${tooltip(bar.attempt)}</title></path>\n`)}

@@ -1,6 +1,6 @@
 /** The text of the progress display. */
 import type { JobRecord, StageProgress } from "../job-record.ts";
-import { type JobSummary, requestCount } from "../summary.ts";
+import { type JobSummary, requestCount, type StageSummary } from "../summary.ts";
 import {
   counted,
   formatBytes,
@@ -24,7 +24,7 @@ export function barLines(job: JobRecord, elapsedMs: number, columns: number): st
   const hidden = new Set(finished.slice(0, Math.max(0, started.length - MAX_BARS)));
   const stages = started.filter((stage) => !hidden.has(stage)).slice(0, MAX_BARS);
 
-  const titles = stages.map(({ summary }) => oneLine(stageTitle(summary), Math.max(12, Math.floor(columns * 0.32))));
+  const titles = stages.map(({ summary }) => barTitle(summary, Math.max(12, Math.floor(columns * 0.36))));
   const titleWidth = Math.max(0, ...titles.map((title) => title.length));
   const countWidth = Math.max(0, ...stages.map(({ wanted }) => 2 * formatCount(wanted).length + 1));
   const barWidth = Math.min(28, Math.max(6, Math.floor((columns - 30) / 5)));
@@ -71,6 +71,12 @@ function jobTitle({ id, action }: JobSummary): string {
   return `job ${id} (${operationTitle(action)})`;
 }
 
+/** Where room is short, the line number says more than the file's name. */
+function barTitle(stage: StageSummary, room: number): string {
+  const title = stageTitle(stage);
+  return oneLine(title.length <= room ? title : title.replace(/ at .*:(\d+)$/s, ":$1"), room);
+}
+
 function costSoFar({ usage }: JobSummary): string[] {
   return usage.dollars > 0 ? [`${formatDollars(usage.dollars)} so far`] : [];
 }
@@ -82,7 +88,7 @@ function fraction({ done, wanted }: StageProgress): string {
 
 function bar({ done, wanted, since }: StageProgress, width: number): string {
   const filled = wanted === 0 ? width : Math.min(width, Math.floor((done / wanted) * width + 1e-6));
-  return paint(since === undefined ? "green" : "cyan", "█".repeat(filled)) + paint("dim", "░".repeat(width - filled));
+  return paint(since === undefined ? "green" : "cyan", "━".repeat(filled)) + paint("dim", "─".repeat(width - filled));
 }
 
 /** The most telling come first, as a narrow terminal drops the last. */
