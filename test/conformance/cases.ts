@@ -69,9 +69,9 @@ async function computations(x: Given, keep: (rdd: RDD<number>) => unknown, betwe
     seen.add(1);
     return n;
   });
-  await keep(rdd);
+  keep(rdd);
   await rdd.count();
-  await between(rdd);
+  between(rdd);
   return [await rdd.collect(), seen.value];
 }
 
@@ -107,6 +107,7 @@ const narrow = {
   "sample, all": exact((x) => x.numbers.sample(false, 1, 7)),
   "sample, none": exact((x) => x.numbers.sample(true, 0, 7)),
   "sample, a negative fraction": exact((x) => x.numbers.sample(false, -0.5, 7)),
+  "sample, a fraction above 1": exact((x) => x.numbers.sample(false, 1.5, 7)),
   "randomSplit, put together": counted((x) => x.sc.union(x.numbers.randomSplit([2, 1, 3], 7))),
   "randomSplit, a weight of 0": exact((x) => x.numbers.randomSplit([0, 5], 7)[1]),
   zip: exact((x) => x.numbers.zip(x.words)),
@@ -120,6 +121,8 @@ const narrow = {
   "coalesce, with a shuffle": counted((x) => x.numbers.coalesce(x.m, true)),
   pipe: exact((x) => x.numbers.pipe("sed -e 's/1/one /'")),
   "pipe, once for each partition": exact((x) => x.numbers.pipe("awk 'END { print NR }'")),
+  "pipe, with variables": exact((x) => x.numbers.pipe(`awk '{ print ENVIRON["UNIT"] $0 }'`, { env: { UNIT: "kg " } })),
+  "pipe, a failing command": exact((x) => x.numbers.pipe("awk '{ print } END { exit 3 }'")),
 };
 
 const wide = {
@@ -170,6 +173,7 @@ const pairs = {
   fullOuterJoin: placed((x) => x.pairs.fullOuterJoin(x.others, x.m)),
   subtractByKey: placed((x) => x.pairs.subtractByKey(x.others, x.m)),
   sampleByKey: exact((x) => x.numbers.keyBy((n) => size(n) % 2).sampleByKey(false, new Map([0, 1].entries()), 7)),
+  "sampleByKey, a key without a fraction": exact((x) => x.pairs.sampleByKey(false, new Map([[99, 1]]), 7)),
   partitionBy: exact((x) => x.pairs.partitionBy(x.m)),
   "partitionBy, custom": exact((x) =>
     x.pairs.partitionBy({ numPartitions: 3, getPartition: (key: number) => (key < 0 ? 0 : key < 6 ? 1 : 2) }),
@@ -180,6 +184,9 @@ const pairs = {
   sortByKey: ordered((x) => x.pairs.sortByKey(true, x.m)),
   "sortByKey, descending": ordered((x) => x.pairs.sortByKey(false)),
   repartitionAndSortWithinPartitions: exact((x) => x.pairs.repartitionAndSortWithinPartitions(x.m)),
+  "repartitionAndSortWithinPartitions, descending": exact((x) =>
+    x.pairs.repartitionAndSortWithinPartitions(x.m, false),
+  ),
 };
 
 const actions = {
@@ -242,6 +249,9 @@ const numbers = {
   mean: exact((x) => x.reals.mean()),
   min: exact((x) => x.reals.min()),
   max: exact((x) => x.reals.max()),
+  "min, by key": exact((x) => x.numbers.min(size)),
+  "max, by key": exact((x) => x.numbers.max((n) => size(n) % 5)),
+  "max, of strings": exact((x) => x.words.max()),
   variance: exact((x) => x.reals.variance()),
   sampleVariance: exact((x) => x.reals.sampleVariance()),
   "sampleVariance, of one": exact((x) => x.sc.parallelize([5], x.m).sampleVariance()),
@@ -258,6 +268,7 @@ const numbers = {
   "histogram, uneven edges": exact((x) => x.numbers.histogram([-20, 0, 1, 12, 22])),
   "histogram, infinite edges": exact((x) => x.numbers.histogram([-Infinity, 0, 10, Infinity])),
   "histogram, NaN among values": exact((x) => x.numbers.map((n) => (n < 0 ? Number.NaN : n)).histogram([0, 9, 30])),
+  "histogram, by count with NaN": exact((x) => x.numbers.flatMap((n) => [n, Number.NaN]).histogram(2)),
   "histogram, unsorted edges": exact((x) => x.numbers.histogram([0, 9, 3])),
   "histogram, no buckets": exact((x) => x.numbers.histogram(0)),
 };
@@ -284,19 +295,24 @@ const reuse = {
   }),
   checkpoint: exact(async (x) => {
     const rdd = x.numbers.map((n) => n + 1);
-    await rdd.checkpoint();
+    rdd.checkpoint();
     await rdd.count();
     return rdd;
   }),
   getNumPartitions: exact((x) => x.pairs.union(x.others).getNumPartitions()),
+  "accumulator, custom": exact(async (x) => {
+    const longest = x.sc.accumulator(0, (a, b) => Math.max(a, b));
+    await x.words.foreach((word) => longest.add([...word].length));
+    return longest.value;
+  }),
   setName: exact((x) => x.numbers.map(size).setName("sizes").name),
   broadcast: exact((x) => {
     const table = x.sc.broadcast(new Map(x.input.others));
     return x.pairs.map(([key]) => table.value.get(key));
   }),
-  addFile: exact(async (x) => {
+  addFile: exact((x) => {
     const path = textFile(x);
-    await x.sc.addFile(path);
+    x.sc.addFile(path);
     const name = basename(path);
     return x.numbers.map((n) => n + statSync(TaskFiles.get(name)).size);
   }),

@@ -1,4 +1,4 @@
-import { type Context, HashPartitioner, type RDD } from "emberline";
+import { HashPartitioner, type RDD } from "emberline";
 
 type Pairs = RDD<[number, number]>;
 
@@ -64,9 +64,10 @@ export const binary: Record<string, (a: Pairs, b: Pairs) => RDD<unknown>> = {
   fullOuterJoin: (a, b) => a.fullOuterJoin(b),
 };
 
-export function build(sc: Context, shape: string): Pairs {
+/** `keys` gives 0 to 199 in a number of partitions. */
+export function build(keys: (partitions: number) => RDD<number>, shape: string): Pairs {
   const count = Number.parseInt(shape, 10);
-  const pairs = sc.range(0, 200, 1, count).map((key): [number, number] => [key, 1]);
+  const pairs = keys(count).map((key): [number, number] => [key, 1]);
   if (shape.endsWith("h")) return pairs.partitionBy(new HashPartitioner(count));
   return shape.endsWith("r") ? pairs.sortByKey(true, count) : pairs;
 }

@@ -7,7 +7,9 @@ from operator import add
 from pathlib import Path
 from typing import Any
 
-from pyspark import RDD, SparkContext, SparkFiles, StorageLevel, TaskContext
+from pyspark import RDD, AccumulatorParam, SparkContext, SparkFiles, StorageLevel, TaskContext
+
+MARKED_ZERO: list[object] = ["zero"]
 
 
 @dataclass
@@ -51,6 +53,20 @@ def foreach_partition(x: Given) -> object:
     calls = x.sc.accumulator(0.0)
     x.numbers.foreachPartition(lambda rows: calls.add(0.5 + len(list(rows))))
     return calls.value
+
+
+class Largest(AccumulatorParam[int]):
+    def zero(self, value: int) -> int:
+        return 0
+
+    def addInPlace(self, value1: int, value2: int) -> int:
+        return max(value1, value2)
+
+
+def custom_accumulator(x: Given) -> object:
+    longest = x.sc.accumulator(0, Largest())
+    x.words.foreach(lambda word: longest.add(len(word)))
+    return longest.value
 
 
 def computations(x: Given, keep: Callable[[RDD[int]], object], between: Callable[[RDD[int]], object]) -> object:
@@ -115,11 +131,15 @@ def stats(x: Given) -> object:
     return [summary.count(), summary.sum(), summary.mean(), summary.min(), summary.max(), summary.variance()]
 
 
+def appended(seen: list[object], value: object) -> list[object]:
+    return [*seen, value]
+
+
 def nothing(_: object) -> None:
     pass
 
 
-CASES: dict[str, Callable[[Any], object]] = {
+CASES: dict[str, Callable[[Given], object]] = {
     # Sources
     "parallelize": lambda x: x.words,
     "parallelize, default count": lambda x: x.sc.parallelize(x.input["numbers"]),
@@ -145,6 +165,7 @@ CASES: dict[str, Callable[[Any], object]] = {
     "sample, all": lambda x: x.numbers.sample(False, 1.0, 7),
     "sample, none": lambda x: x.numbers.sample(True, 0.0, 7),
     "sample, a negative fraction": lambda x: x.numbers.sample(False, -0.5, 7),
+    "sample, a fraction above 1": lambda x: x.numbers.sample(False, 1.5, 7),
     "randomSplit, put together": lambda x: x.sc.union(x.numbers.randomSplit([2, 1, 3], 7)),
     "randomSplit, a weight of 0": lambda x: x.numbers.randomSplit([0, 5], 7)[1],
     "zip": lambda x: x.numbers.zip(x.words),
@@ -158,6 +179,8 @@ CASES: dict[str, Callable[[Any], object]] = {
     "coalesce, with a shuffle": lambda x: x.numbers.coalesce(x.m, True),
     "pipe": lambda x: x.numbers.pipe("sed -e 's/1/one /'"),
     "pipe, once for each partition": lambda x: x.numbers.pipe("awk 'END { print NR }'"),
+    "pipe, with variables": lambda x: x.numbers.pipe("""awk '{ print ENVIRON["UNIT"] $0 }'""", {"UNIT": "kg "}),
+    "pipe, a failing command": lambda x: x.numbers.pipe("awk '{ print } END { exit 3 }'"),
     # Wide
     "distinct": lambda x: x.numbers.distinct(x.m),
     "distinct, of tuples": lambda x: x.words.map(lambda word: (word, word < "a")).distinct(x.m),
@@ -180,10 +203,10 @@ CASES: dict[str, Callable[[Any], object]] = {
     "reduceByKey, null and tuple keys": lambda x: x.numbers.map(
         lambda n: (None if n < 0 else (n % 2, None), 1)
     ).reduceByKey(add, x.m),
-    "reduceByKey, not pairs": lambda x: x.numbers.reduceByKey(add, x.m),
+    "reduceByKey, not pairs": lambda x: x.numbers.reduceByKey(add, x.m),  # type: ignore[misc]
     "foldByKey": lambda x: x.pairs.foldByKey(1000, add, x.m),
     "foldByKey, already partitioned": lambda x: x.pairs.partitionBy(x.m).foldByKey(1000, add, x.m),
-    "aggregateByKey": lambda x: x.pairs.aggregateByKey(["zero"], lambda seen, value: [*seen, value], add, x.m),
+    "aggregateByKey": lambda x: x.pairs.aggregateByKey(MARKED_ZERO, appended, add, x.m),
     "combineByKey": lambda x: x.pairs.combineByKey(
         lambda value: f"({value}", lambda text, value: f"{text} {value}", lambda a, b: f"{a}|{b}", x.m
     ),
@@ -199,12 +222,16 @@ CASES: dict[str, Callable[[Any], object]] = {
     "fullOuterJoin": lambda x: x.pairs.fullOuterJoin(x.others, x.m),
     "subtractByKey": lambda x: x.pairs.subtractByKey(x.others, x.m),
     "sampleByKey": lambda x: x.numbers.keyBy(lambda n: abs(n) % 2).sampleByKey(False, {0: 0.0, 1: 1.0}, 7),
+    "sampleByKey, a key without a fraction": lambda x: x.pairs.sampleByKey(False, {99: 1.0}, 7),
     "partitionBy": lambda x: x.pairs.partitionBy(x.m),
     "partitionBy, custom": lambda x: x.pairs.partitionBy(3, lambda key: 0 if key < 0 else 1 if key < 6 else 2),
     "HashPartitioner": lambda x: x.jvm_partitions([-1, *x.input["words"], *dict(x.input["pairs"])]),
     "sortByKey": lambda x: x.pairs.sortByKey(True, x.m),
     "sortByKey, descending": lambda x: x.pairs.sortByKey(False),
     "repartitionAndSortWithinPartitions": lambda x: x.pairs.repartitionAndSortWithinPartitions(x.m),
+    "repartitionAndSortWithinPartitions, descending": lambda x: x.pairs.repartitionAndSortWithinPartitions(
+        x.m, ascending=False
+    ),
     # Actions
     "collect": lambda x: x.words.collect(),
     "count": lambda x: x.words.count(),
@@ -219,7 +246,7 @@ CASES: dict[str, Callable[[Any], object]] = {
     "isEmpty": lambda x: [x.numbers.isEmpty(), x.numbers.filter(lambda n: n > 22).isEmpty()],
     "reduce": lambda x: x.words.reduce(lambda a, b: f"({a} {b})"),
     "fold": lambda x: x.numbers.fold(1000, add),
-    "aggregate": lambda x: x.numbers.aggregate(["zero"], lambda seen, n: [*seen, n], add),
+    "aggregate": lambda x: x.numbers.aggregate(MARKED_ZERO, appended, add),
     "treeReduce": lambda x: x.numbers.treeReduce(add),
     "treeAggregate": lambda x: x.numbers.treeAggregate(
         (0, 0), lambda a, n: (a[0] + n, a[1] + 1), lambda a, b: (a[0] + b[0], a[1] + b[1]), 3
@@ -240,6 +267,9 @@ CASES: dict[str, Callable[[Any], object]] = {
     "mean": lambda x: x.reals.mean(),
     "min": lambda x: x.reals.min(),
     "max": lambda x: x.reals.max(),
+    "min, by key": lambda x: x.numbers.min(abs),
+    "max, by key": lambda x: x.numbers.max(lambda n: abs(n) % 5),
+    "max, of strings": lambda x: x.words.max(),
     "variance": lambda x: x.reals.variance(),
     "sampleVariance": lambda x: x.reals.sampleVariance(),
     "sampleVariance, of one": lambda x: x.sc.parallelize([5], x.m).sampleVariance(),
@@ -251,8 +281,9 @@ CASES: dict[str, Callable[[Any], object]] = {
     "histogram, equal values": lambda x: x.numbers.map(lambda _: 5).histogram(3),
     "histogram, even edges": lambda x: x.numbers.histogram([-8, 0, 8, 16]),
     "histogram, uneven edges": lambda x: x.numbers.histogram([-20, 0, 1, 12, 22]),
-    "histogram, infinite edges": lambda x: x.numbers.histogram([-math.inf, 0, 10, math.inf]),
+    "histogram, infinite edges": lambda x: x.numbers.map(float).histogram([-math.inf, 0, 10, math.inf]),
     "histogram, NaN among values": lambda x: x.numbers.map(lambda n: math.nan if n < 0 else n).histogram([0, 9, 30]),
+    "histogram, by count with NaN": lambda x: x.numbers.flatMap(lambda n: [n, math.nan]).histogram(2),
     "histogram, unsorted edges": lambda x: x.numbers.histogram([0, 9, 3]),
     "histogram, no buckets": lambda x: x.numbers.histogram(0),
     # Reuse and shared variables
@@ -263,6 +294,7 @@ CASES: dict[str, Callable[[Any], object]] = {
     "a shuffle, two actions": shuffle_reuse,
     "checkpoint": checkpoint,
     "getNumPartitions": lambda x: x.pairs.union(x.others).getNumPartitions(),
+    "accumulator, custom": custom_accumulator,
     "setName": lambda x: x.numbers.map(abs).setName("sizes").name(),
     "broadcast": broadcast,
     "addFile": add_file,

@@ -12,4 +12,4 @@ from pyspark import daemon
 if __name__ == "__main__":
     importlib.invalidate_caches = lambda: None
     gc.collect = lambda generation=2: 0
-    daemon.manager()  # type: ignore[no-untyped-call]
+    daemon.manager()
