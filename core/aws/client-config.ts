@@ -66,7 +66,8 @@ export function s3ClientConfig(aws: AwsSettings, sockets: SocketOptions = {}): S
     followRegionRedirects: true,
     // "Expect: 100-continue" costs a round trip, and the SDK opens a new connection for it.
     expectContinueHeader: false,
-    ...(custom && { requestChecksumCalculation: "WHEN_REQUIRED" }),
+    // Some compatible stores refuse the checksums that the SDK adds by default.
+    ...(custom && !process.env.AWS_REQUEST_CHECKSUM_CALCULATION && { requestChecksumCalculation: "WHEN_REQUIRED" }),
     // S3 has no checksum for a range, and any read may be resumed as one.
     responseChecksumValidation: "WHEN_REQUIRED",
   };

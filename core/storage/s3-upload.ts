@@ -28,7 +28,7 @@ export class S3Upload {
   readonly #requests: S3Requests;
   readonly #uri: string;
   readonly #writeId = randomUUID();
-  readonly #etags: string[] = [];
+  readonly #receipts: string[] = [];
   #uploadId: string | undefined;
   #buffer: Buffer = Buffer.alloc(0);
   #spare: Buffer = Buffer.alloc(0);
@@ -36,6 +36,7 @@ export class S3Upload {
   #size = 0;
   #parts = 0;
   #uploading: Promise<void> = Promise.resolve();
+  #checksummed = false;
   #ended = false;
 
   constructor(requests: S3Requests, uri: string) {
@@ -65,13 +66,18 @@ export class S3Upload {
     await putObject(this.#requests, this.#uri, bytes);
   }
 
-  /** Uploads what is left, and leaves the upload open. `parts` holds the write's id, then the parts' ETags. */
+  /** Leaves the upload open. `parts` holds the write's id, then each part's ETag and any checksum. */
   async stage(): Promise<StagedObject> {
     this.#checkOpen();
     await this.#sendPart();
     await this.#uploading;
     this.#end();
-    return { uri: this.#uri, size: this.#size, id: this.#uploadId as string, parts: [this.#writeId, ...this.#etags] };
+    return {
+      uri: this.#uri,
+      size: this.#size,
+      id: this.#uploadId as string,
+      parts: [this.#writeId, ...this.#receipts],
+    };
   }
 
   async abort(): Promise<void> {
@@ -115,14 +121,24 @@ export class S3Upload {
   async #uploadPart(PartNumber: number, Body: Uint8Array): Promise<void> {
     const location = locate(this.#uri);
     this.#uploadId ??= await this.#requests.send(writeCall(this.#uri), async (s3, options) => {
-      const command = new CreateMultipartUploadCommand({ ...location, Metadata: { [WRITE_ID]: this.#writeId } });
+      // S3 may refuse a part's checksum unless the upload announced it.
+      const ChecksumAlgorithm =
+        (await s3.config.requestChecksumCalculation()) === "WHEN_SUPPORTED" ? "CRC32" : undefined;
+      this.#checksummed = ChecksumAlgorithm !== undefined;
+      const command = new CreateMultipartUploadCommand({
+        ...location,
+        ChecksumAlgorithm,
+        Metadata: { [WRITE_ID]: this.#writeId },
+      });
       return present((await s3.send(command, options)).UploadId, "an upload id");
     });
     const input = { ...location, UploadId: this.#uploadId, PartNumber, Body };
-    const etag = await this.#requests.send(writeCall(this.#uri, Body.length), async (s3, options) =>
-      present((await s3.send(new UploadPartCommand(input), options)).ETag, "an ETag"),
-    );
-    this.#etags.push(etag);
+    const receipt = await this.#requests.send(writeCall(this.#uri, Body.length), async (s3, options) => {
+      const { ETag, ChecksumCRC32 } = await s3.send(new UploadPartCommand(input), options);
+      const etag = present(ETag, "an ETag");
+      return this.#checksummed && ChecksumCRC32 ? `${etag} ${ChecksumCRC32}` : etag;
+    });
+    this.#receipts.push(receipt);
   }
 }
 
@@ -147,8 +163,11 @@ export async function headObject(requests: S3Requests, uri: string): Promise<Hea
 }
 
 export async function completeUpload(requests: S3Requests, { uri, id, parts }: StagedObject): Promise<void> {
-  const [writeId, ...etags] = parts;
-  const Parts = etags.map((ETag, index) => ({ ETag, PartNumber: index + 1 }));
+  const [writeId, ...receipts] = parts;
+  const Parts = receipts.map((receipt, index) => {
+    const [ETag, ChecksumCRC32] = receipt.split(" ");
+    return { ETag, ChecksumCRC32, PartNumber: index + 1 };
+  });
   const input = { ...locate(uri), UploadId: id, MultipartUpload: { Parts } };
   try {
     // S3 may take minutes to join the parts, and sends white space meanwhile.

@@ -1,7 +1,10 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import { HeadObjectCommand } from "@aws-sdk/client-s3";
 import { CancelledError, LimitError, ResourceError, TaskContext } from "emberline";
-import { expect, it } from "vitest";
+import { expect, it, onTestFinished } from "vitest";
+import { ROOT } from "../support/command-line.ts";
 import { describeOnLocalStack, keysUnder, upload, useLocalStack } from "../support/localstack.ts";
 import { isDriver, isTask, useProxiedWorker } from "./proxied.ts";
 
@@ -15,6 +18,7 @@ describeOnLocalStack("a job at Lambda's limits", () => {
   const aws = useLocalStack();
   const cloud = useProxiedWorker(aws);
   const input = async () => upload(aws, `s3://${await aws.createBucket()}/lines`, LINES.join("\n"));
+  const shuffleRead = () => cloud.proxy.calls.some((call) => !isDriver(call) && call.headers.range);
   const numbers = LINES.map((line) => Number.parseInt(line, 10));
 
   it("splits a task that runs out of time, and keeps its partition whole and in order", async () => {
@@ -69,7 +73,6 @@ describeOnLocalStack("a job at Lambda's limits", () => {
       .mapAsync((n) => sleep(50, n), { concurrency: 1 })
       .saveAsTextFile(output);
     job.catch(() => undefined);
-    const shuffleRead = () => cloud.proxy.calls.some((call) => !isDriver(call) && call.headers.range);
     await expect.poll(shuffleRead, { timeout: 60_000 }).toBe(true);
     expect(cloud.proxy.calls.filter(isTask).some(({ status }) => status === undefined)).toBe(true);
 
@@ -79,6 +82,23 @@ describeOnLocalStack("a job at Lambda's limits", () => {
     await cloud.proxy.idle();
     expect(await keysUnder(aws, cloud.worker.scratch)).toEqual([]);
     expect(await keysUnder(aws, output)).toEqual([]);
+  });
+
+  it("makes running functions quit on Ctrl-C, cleans scratch and exits with 130", async () => {
+    const script = `
+      import { Context } from "emberline";
+      const slowly = (n) => new Promise((resolve) => setTimeout(resolve, 50, n));
+      await new Context().range(0, 100000, 1, 2).repartition(2).mapAsync(slowly, { concurrency: 1 }).count();`;
+    const throughProxy = { AWS_ENDPOINT_URL_LAMBDA: cloud.proxy.endpoint };
+    const env = { ...process.env, ...cloud.worker.env, ...throughProxy };
+    const driver = spawn(process.execPath, ["--input-type=module", "-e", script], { cwd: ROOT, env, stdio: "ignore" });
+    onTestFinished(() => void driver.kill("SIGKILL"));
+    const exited = once(driver, "exit");
+    await expect.poll(shuffleRead, { timeout: 90_000 }).toBe(true);
+    driver.kill("SIGINT");
+    expect(await exited).toEqual([130, null]);
+    await cloud.proxy.idle();
+    expect(await keysUnder(aws, cloud.worker.scratch)).toEqual([]);
   });
 
   it("stops running functions before they spend more than maxCostUsd", async () => {

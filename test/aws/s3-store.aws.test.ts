@@ -2,7 +2,7 @@ import { execFile } from "node:child_process";
 import { createCipheriv } from "node:crypto";
 import { buffer } from "node:stream/consumers";
 import { promisify } from "node:util";
-import { afterAll, afterEach, beforeAll, beforeEach, expect, it } from "vitest";
+import { afterAll, afterEach, beforeAll, beforeEach, expect, it, onTestFinished, vi } from "vitest";
 import { AccessError, InputError, NotFoundError, StorageError, ThrottledError } from "../../core/errors.ts";
 import { S3Store } from "../../core/storage/s3-store.ts";
 import { noRequests, type ObjectWriter, type RequestCounts } from "../../core/storage/store.ts";
@@ -154,6 +154,25 @@ describeOnLocalStack("the S3 store", () => {
     await expect(store.commit(loser)).rejects.toThrow(NotFoundError);
     expect(text(await store.read(uri))).toBe("winner");
     expect(await keysUnder(aws, root)).toEqual(["out/part"]);
+  });
+
+  it("sends no checksums to a custom endpoint, and announces them where they are on, as on AWS", async () => {
+    const checksumHeaders = () =>
+      proxy.calls
+        .splice(0)
+        .map(({ headers }) => Object.keys(headers).filter((name) => name.startsWith("x-amz-checksum-")));
+    await store.commit(await fill(store.stage(`${root}plain`), Buffer.from("abc")));
+    expect(checksumHeaders()).toEqual([[], [], []]);
+
+    store.close();
+    vi.stubEnv("AWS_REQUEST_CHECKSUM_CALCULATION", "WHEN_SUPPORTED");
+    onTestFinished(() => void vi.unstubAllEnvs());
+    store = new S3Store({ ...aws.settings, endpoint: proxy.endpoint }, counts);
+    await store.commit(await fill(store.stage(`${root}checked`), Buffer.from("abc")));
+    expect(text(proxy.calls[2].body)).toContain("<ChecksumCRC32>NSRBwg==</ChecksumCRC32>");
+    expect(checksumHeaders()).toEqual([["x-amz-checksum-algorithm"], ["x-amz-checksum-crc32"], []]);
+    await store.commit(await store.stage(`${root}empty`).finish());
+    expect(text(await store.read(`${root}checked`))).toBe("abc");
   });
 
   it("commits an empty object, and leaves nothing of an aborted one", async () => {
