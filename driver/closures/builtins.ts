@@ -11,6 +11,8 @@ const ENUMERABLE_GLOBALS = new Set(
   structuredClone performance fetch crypto navigator localStorage sessionStorage`.split(/\s+/),
 );
 
+const SAMPLE_TIMES = [0, Date.UTC(2001, 1, 3, 4, 5, 6), Date.UTC(2024, 10, 23, 15, 45, 56)];
+
 const builtin = (module: string | undefined, ...path: string[]): Recipe => ({ kind: "builtin", module, path });
 
 const singletons = new Map<unknown, Recipe>([
@@ -67,6 +69,9 @@ export function builtinRecipe(value: object): Recipe | undefined {
   const name = typeof value === "function" ? String(value.name) : "";
   const known = singletons.get(value) ?? byName(value, name, undefined) ?? index.get(value);
   if (known) return known;
+  const tag: unknown = Reflect.get(value, Symbol.toStringTag);
+  if (tag === "Crypto") return builtin("crypto", "webcrypto");
+  if (tag === "SubtleCrypto") return builtin("crypto", "subtle");
 
   if (!indexed.has("")) {
     indexed.add("");
@@ -108,6 +113,14 @@ export function constructorArguments(value: object, base: string): unknown[] | u
   if (value.constructor !== Reflect.get(Intl, base)) return undefined;
   if (value instanceof Intl.Locale) return [String(value)];
   const { locale, ...options } = (value as Intl.DateTimeFormat).resolvedOptions();
+  if (!(value instanceof Intl.DateTimeFormat)) return [locale, options];
+  // What it resolved to does not always give the same pattern again, as for Japanese months, so each try is checked.
+  const months = [options.month, "long", "short"] as Intl.DateTimeFormatOptions["month"][];
   // `hour12` would override the more exact `hourCycle`.
-  return [locale, { ...options, hour12: undefined }];
+  const tries = months.map((month) => ({ ...options, month, hour12: undefined }) as Intl.DateTimeFormatOptions);
+  const same = tries.find((tried) => {
+    const copy = new Intl.DateTimeFormat(locale, tried);
+    return SAMPLE_TIMES.every((time) => copy.format(time) === value.format(time));
+  });
+  return same && [locale, same];
 }

@@ -94,7 +94,8 @@ export class Capturer {
 
   #survey(root: Link, label: string): Survey {
     try {
-      return new Survey(root, label, this.#registry);
+      const survey = new Survey(root, label, this.#registry);
+      return survey.missedAClass ? new Survey(root, label, this.#registry) : survey;
     } catch (cause) {
       if (!(cause instanceof RangeError && cause.message.includes("maximum size"))) throw cause;
       const message = `Cannot send ${label} to the workers: it holds over 16 million objects. Make them an RDD and join it.`;

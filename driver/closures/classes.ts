@@ -68,7 +68,7 @@ export class ClassRegistry {
   }
 
   /** A plain function counts if it has instances, has methods, or is written as a constructor. */
-  isClass(fn: Constructor): boolean {
+  isClass(fn: Constructor, isMember: boolean): boolean {
     const { form, self } = sourceOf(fn);
     if (form !== "function") return form === "class";
     const { prototype } = fn;
@@ -77,7 +77,7 @@ export class ClassRegistry {
       this.#byPrototype.has(prototype) ||
       Reflect.ownKeys(prototype).some((key) => key !== "constructor") ||
       Object.getPrototypeOf(prototype) !== Object.prototype ||
-      (self !== undefined && /^[A-Z]/.test(fn.name))
+      (self !== undefined && (/^[A-Z]/.test(fn.name) || (!isMember && /\bthis\.[\w$]+\s*=[^=]/.test(textOf(fn)))))
     );
   }
 

@@ -10,7 +10,6 @@ import { addedProperties } from "./functions.ts";
 import { internalsOf, listIn } from "./inspector.ts";
 import { BundledModule, findInPackage, isCallingPackage, packageNameOf, packageOf } from "./packages.ts";
 import { MAKE_IT_IN_THE_TASK, Refusal } from "./refusal.ts";
-import { originOf } from "./scripts.ts";
 import { linksTo, type Sketch } from "./sketch.ts";
 import { isNative } from "./source.ts";
 import { scopesOf } from "./variables.ts";
@@ -49,10 +48,10 @@ export class Externals {
 
   /** Says nothing of a value that has to be looked into. Refuses one that may be neither named nor looked into. */
   describe(value: object): Sketch | undefined {
+    if (types.isProxy(value)) return undefined;
     if (value instanceof BundledModule) return this.#inBundle(value, []);
     if (HANDLE in value) return { recipe: { kind: "handle", handle: value[HANDLE] as Handle } };
     if (DRIVER_ONLY in value) throw new Refusal(`exists only on the driver. ${String(value[DRIVER_ONLY])}`);
-    if (types.isProxy(value)) return undefined;
     const singleton = singletonRecipe(value);
     if (singleton) return { recipe: singleton };
     return typeof value === "function" ? this.#function(value) : this.#object(value);
@@ -117,10 +116,10 @@ function describeBuiltin(fn: object): Sketch {
     ];
     return { recipe: { kind: "call" }, needs, properties: addedProperties(fn) };
   }
-  if (originOf(fn)?.script.file === "node:internal/util" && Reflect.get(fn, promisify.custom) === fn) {
-    const original = scopesOf(fn).find(({ object }) => "original" in object)?.object;
-    if (original)
-      return { recipe: { kind: "call" }, needs: linksTo(promisify, undefined, Reflect.get(original, "original")) };
+  if (Reflect.get(fn, promisify.custom) === fn) {
+    // What `promisify` makes keeps the function that it wraps in its nearest scope.
+    const { original, orig = original } = (scopesOf(fn)[0]?.object ?? {}) as Record<string, unknown>;
+    if (typeof orig === "function") return { recipe: { kind: "call" }, needs: linksTo(promisify, undefined, orig) };
   }
   throw new Refusal(`is a native function that has no public name. ${MAKE_IT_IN_THE_TASK}`);
 }

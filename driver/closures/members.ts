@@ -1,10 +1,10 @@
 /** Decides when some members of an object can travel in place of all of it. */
 import { types } from "node:util";
-import { isNamespace, isObject } from "../../core/closures/exports.ts";
+import { isObject } from "../../core/closures/exports.ts";
 import { lineageOf } from "../../core/codec/lineage.ts";
 import { isBuiltinFunction } from "./builtins.ts";
 import { chainOf } from "./classes.ts";
-import { readExport } from "./objects.ts";
+import { isModuleObject, readExport } from "./objects.ts";
 import { packageOf } from "./packages.ts";
 import type { Usage } from "./references.ts";
 import { stepTo } from "./refusal.ts";
@@ -38,7 +38,7 @@ function receiverUse(method: unknown): Usage | "none" | "unknown" {
  * Gives nothing if a plain object with just these members might behave differently.
  */
 export function usedMembers(object: object, usage: Usage): [key: string, link: Link][] | undefined {
-  const isModule = isNamespace(object);
+  const isModule = isModuleObject(object);
   const isFunction = typeof object === "function";
   if (!isModule && types.isProxy(object)) return undefined;
   // A bundler's wrapper for a CommonJS module has the prototype of what the module exports.

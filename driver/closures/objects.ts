@@ -1,6 +1,6 @@
 /** Describes objects, and tells which of them the codec can take as they are. */
 import { types } from "node:util";
-import { isNamespace } from "../../core/closures/exports.ts";
+import { isNamespace, isObject } from "../../core/closures/exports.ts";
 import { type Base, losesPrivateMember } from "../../core/closures/graph.ts";
 import { classNameOf, lineageOf } from "../../core/codec/lineage.ts";
 import { BINARY_TYPES, ERROR_TYPES } from "../../core/codec/tags.ts";
@@ -50,10 +50,12 @@ export function kindOf(prototype: object | null): Kind {
 
 /** Whether all that the object holds is in its elements and in enumerable data properties with string keys. */
 export function isPlain(object: object, kind: Kind): boolean {
-  if (kind === "leaf") return true;
+  // The prototype of a subclass of `Date` inherits from `Date.prototype` too, and is no date.
+  if (kind === "leaf") return !Object.hasOwn(object, "constructor");
   if (kind === "array") {
-    const { length } = object as unknown[];
-    return Array.isArray(object) && (length > MAX_AUDITED_LENGTH || Object.keys(object).length === length);
+    if (!Array.isArray(object)) return false;
+    // Indexes are listed first.
+    return object.length > MAX_AUDITED_LENGTH || /^\d*$/.test(Object.keys(object).at(-1) ?? "");
   }
   if (kind === "map" || kind === "keyMap" || kind === "set") return Reflect.ownKeys(object).length === 0;
   if (kind !== "object") return false;
@@ -138,6 +140,18 @@ function describeContainer(object: object, base: Base): Sketch {
   };
 }
 
+function partsOfProxy(proxy: object): [target: unknown, handler: unknown] {
+  const { slots } = internalsOf(proxy, (slot) => slot === "[[Target]]" || slot === "[[Handler]]");
+  return [slots.get("[[Target]]"), slots.get("[[Handler]]")];
+}
+
+/** Vitest puts a proxy in front of a module. A proxy is judged by its target, so that no trap of the user's runs. */
+export function isModuleObject(object: unknown): boolean {
+  return types.isProxy(object)
+    ? isModuleObject(partsOfProxy(object as object)[0])
+    : isObject(object) && isNamespace(object);
+}
+
 /** Reads an export, which in a cycle of imports may have no value yet. */
 export function readExport(namespace: object, key: string): unknown {
   try {
@@ -149,14 +163,13 @@ export function readExport(namespace: object, key: string): unknown {
 
 /** An object that is not plain data, and that does not travel by reference. */
 export function describeObject(object: object, kind: Kind): Sketch {
-  if (isNamespace(object)) {
+  if (isModuleObject(object)) {
     const keys = Object.getOwnPropertyNames(object);
     const properties = keys.map((key) => dataProperty(key, { value: readExport(object, key) }));
     return { recipe: { kind: "object", base: "object" }, properties };
   }
   if (types.isProxy(object)) {
-    const { slots } = internalsOf(object, (slot) => slot === "[[Target]]" || slot === "[[Handler]]");
-    return { recipe: { kind: "construct" }, needs: linksTo(Proxy, slots.get("[[Target]]"), slots.get("[[Handler]]")) };
+    return { recipe: { kind: "construct" }, needs: linksTo(Proxy, ...partsOfProxy(object)) };
   }
   if (kind !== "other" && kind !== "leaf") return describeContainer(object, kind);
 

@@ -1,6 +1,8 @@
 /** What a function's text says about it. */
 import type { AnyNode, ClassExpression } from "acorn";
+import { messageOf } from "../../core/errors.ts";
 import { findReferences, type References, type Span } from "./references.ts";
+import { Refusal } from "./refusal.ts";
 import { childrenOf, isFunctionNode, parseLoosely, staticKey } from "./syntax.ts";
 
 /** A method, accessor or field of a class. */
@@ -125,12 +127,16 @@ function analyse(own: string): Source {
   };
 }
 
-/** Throws a `SyntaxError` for a native function. */
+/** The function must not be native. */
 export function sourceOf(fn: object): Source {
   const text = textOf(fn);
   let source = sources.get(text);
   if (!source) {
-    source = analyse(text);
+    try {
+      source = analyse(text);
+    } catch (cause) {
+      throw new Refusal(`has syntax that cannot be read (${messageOf(cause)}). Compile it to ES2022 first.`, { cause });
+    }
     if (sources.size === MAX_CACHED) sources.clear();
     sources.set(text, source);
   }

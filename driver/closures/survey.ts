@@ -99,6 +99,11 @@ export class Survey {
     this.#finishDrafts();
   }
 
+  /** Whether a function was taken for a plain one before an instance of it turned up. A new survey knows better. */
+  get missedAClass(): boolean {
+    return [...this.#drafts].some(([fn, { record }]) => !record && this.#registry.idOf((fn as Constructor).prototype));
+  }
+
   /** How a value is made, or nothing if it is plain data. */
   sketchOf(value: object | symbol): Sketch | undefined {
     const sketch = value instanceof Synthetic ? value.sketch : this.#sketches.get(value);
@@ -277,7 +282,7 @@ export class Survey {
       return owner ? prototypeSketch(owner) : describeObject(value, this.#kindOf(value));
     }
     const fn: Constructor = value;
-    if (!this.#registry.isClass(fn)) return describeFunction(fn, holder, this.#variables);
+    if (!this.#registry.isClass(fn, holder !== undefined)) return describeFunction(fn, holder, this.#variables);
     const record = this.#registry.record(fn);
     this.#addDraft(fn, describeClass(record, this.#variables), record);
     return { recipe: { kind: "class", id: record.id } };
