@@ -12,14 +12,14 @@ import type { IConstruct } from "constructs";
 import { Engine } from "../cdk/engine.ts";
 import { acknowledgeKeyPatterns } from "../cdk/grants.ts";
 import { ENGINE_NUMBERS, type EngineNumber } from "../driver/cli/cloud/engine-settings.ts";
-import { DRIVER_POLICY, STACK_DESCRIPTION, TEMPLATE_FILE, WORKER_ROLE } from "../driver/cli/cloud/template.ts";
+import { DRIVER_POLICY, TEMPLATE_FILE, WORKER_ROLE } from "../driver/cli/cloud/template.ts";
 
 const PLACEHOLDER =
   'exports.handler = async () => { throw new Error("The worker was never uploaded. Run `emberline deploy` again."); };';
 
 export function engineStack(app: App): Stack {
   const stack = new Stack(app, "Emberline", {
-    description: STACK_DESCRIPTION,
+    description: "Emberline engine, managed by the emberline command",
     synthesizer: new BootstraplessSynthesizer(),
     analyticsReporting: false,
   });

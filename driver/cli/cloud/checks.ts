@@ -111,15 +111,16 @@ async function reservedConcurrency(lambda: LambdaClient, { functionName }: Targe
 }
 
 /** `wanted` is how many invocations the engine tells a driver to make at once. */
-export function judgeConcurrency(quota: number | undefined, reserved: number | undefined, wanted = 1): Finding {
+export function judgeConcurrency(quota: number | undefined, reserved: number | undefined, wanted?: number): Finding {
   const subject = "concurrency";
   const available = reserved ?? quota;
   if (available === undefined) {
     return { subject, verdict: "warn", text: "The quota cannot be read.", fix: "Allow lambda:GetAccountSettings." };
   }
+  const use = wanted === undefined ? "" : `, and a driver uses up to ${formatCount(wanted)}`;
   const source = reserved === undefined ? "the account allows" : "the function has reserved";
-  const text = `${source} ${counted(available, "invocation")} at once, and a driver uses up to ${formatCount(wanted)}`;
-  if (available >= wanted) return { subject, verdict: "ok", text };
+  const text = `${source} ${counted(available, "invocation")} at once${use}`;
+  if (available >= (wanted ?? 1)) return { subject, verdict: "ok", text };
   const fix = reserved === undefined ? QUOTA_FIX : "Raise or remove the function's reserved concurrency.";
   return { subject, verdict: available === 0 ? "FAIL" : "warn", text, fix };
 }

@@ -12,7 +12,10 @@ import {
 import { clientConfig } from "../../../core/aws/client-config.ts";
 import { DeploymentError, messageOf } from "../../../core/errors.ts";
 import { awsError, stackNameOf, type Target } from "./options.ts";
-import { STACK_DESCRIPTION, type Template } from "./template.ts";
+import type { Template } from "./template.ts";
+
+/** Marks the stacks that the commands may change or delete. It must stay the same in every release. */
+const TAG = { Key: "emberline:managed-by", Value: "emberline deploy" };
 
 /** A stack that no operation is changing. */
 export interface SettledStack {
@@ -41,7 +44,7 @@ export class EngineStack {
       const stack = await this.#describe();
       const status = stack?.StackStatus;
       if (!stack || !status || status === "DELETE_COMPLETE") return undefined;
-      if (stack.Description !== STACK_DESCRIPTION) {
+      if (!stack.Tags?.some(({ Key }) => Key === TAG.Key)) {
         throw new DeploymentError(
           `The stack ${this.name} was not made by \`emberline deploy\`, so it is left alone. Choose another name with --function.`,
         );
@@ -73,7 +76,7 @@ export class EngineStack {
     };
     const changed = await this.#call(verb, async () => {
       try {
-        if (verb === "create") await this.#client.send(new CreateStackCommand(input));
+        if (verb === "create") await this.#client.send(new CreateStackCommand({ ...input, Tags: [TAG] }));
         else await this.#client.send(new UpdateStackCommand(input));
         return true;
       } catch (thrown) {

@@ -6,9 +6,6 @@ import { type Grants, keyPatterns } from "./grants.ts";
 /** Synthesized from the `Engine` construct by `scripts/engine-template.ts`. */
 export const TEMPLATE_FILE = fileURLToPath(new URL("./engine-template.json", import.meta.url));
 
-/** Marks the stacks that the commands may change or delete. It must stay the same in every release. */
-export const STACK_DESCRIPTION = "Emberline engine, managed by the emberline command";
-
 /** Logical ids in the template. */
 export const WORKER_ROLE = "WorkerRole";
 export const DRIVER_POLICY = "DriverPolicy";
