@@ -1,4 +1,4 @@
-import { lineageOf } from "../codec/lineage.ts";
+import { classNameOf, lineageOf } from "../codec/lineage.ts";
 import { BINARY_TYPES, ERROR_TYPES, MAX_DEPTH } from "../codec/tags.ts";
 import { SerializationError } from "../errors.ts";
 import { preview } from "../preview.ts";
@@ -58,19 +58,18 @@ export function partsOf(key: object): unknown[] {
     return [base, new Uint8Array(buffer, byteOffset, byteLength)];
   }
   if (ArrayBuffer.isView(key)) return [base, Array.from(key as Float64Array)];
-  return ["Error", classOf(key), (key as Error).name, (key as Error).message, { ...key }];
+  return ["Error", classNameOf(Object.getPrototypeOf(key)), (key as Error).name, (key as Error).message, { ...key }];
 }
 
 const classTexts = new WeakMap<object, string>();
 
-/** The `classText` of an instance's class; empty for a plain object. */
+/**
+ * What tells classes apart: the name, then the source. Empty for a plain object. The source differs between driver
+ * and workers, so it must not go into a hash.
+ */
 export function classOf(key: object): string {
   const prototype: object | null = Object.getPrototypeOf(key);
-  return prototype === null || !lineageOf(prototype).derived ? "" : classText(prototype);
-}
-
-/** What tells classes apart in every process: the name and the source. */
-export function classText(prototype: object): string {
+  if (prototype === null || !lineageOf(prototype).derived) return "";
   let text = classTexts.get(prototype);
   if (text === undefined) {
     const owner = prototype.constructor;

@@ -1,6 +1,6 @@
+import type { FormatSpec } from "../../core/formats/format.ts";
 import type { ReadObjectSettings } from "../../core/formats/object/read.ts";
 import type { WriteObjectSettings } from "../../core/formats/object/write.ts";
-import { classText } from "../../core/keys/kinds.ts";
 import { cutAnywhere, RECORD_RULES } from "./binary-formats.ts";
 import type { FileSource, FileTarget } from "./contract.ts";
 import { checkOptions } from "./options.ts";
@@ -30,11 +30,18 @@ export function objectSource(paths: Paths, given?: number | ObjectFileOptions): 
     },
   });
   const { classes = [], maxRecordBytes = DEFAULT_MAX_RECORD_BYTES } = options;
-  const preferredClasses = classes.map(({ prototype }) => classText(prototype));
-  const settings: ReadObjectSettings = { maxRecordBytes, preferredClasses };
+  const readerOf = (preferredClasses: string[]): FormatSpec => ({
+    format: "object",
+    options: { maxRecordBytes, preferredClasses } satisfies ReadObjectSettings,
+  });
+  const source = fileSource(paths, options, { reader: readerOf([]), cut: cutAnywhere });
   return {
-    ...fileSource(paths, options, { reader: { format: "object", options: settings }, cut: cutAnywhere }),
+    ...source,
     classes,
+    async plan(environment) {
+      const preferredClasses = classes.flatMap(({ prototype }) => environment.classes?.idOf(prototype) ?? []);
+      return { ...(await source.plan(environment)), reader: readerOf(preferredClasses) };
+    },
   };
 }
 

@@ -1,18 +1,36 @@
 import { brotliDecompressSync, gunzipSync } from "node:zlib";
-import { decompress as decompressZstd } from "fzstd";
-import type { Compressors } from "hyparquet";
+import { type CompressionCodec, snappyUncompress } from "hyparquet";
+import { asBuffer } from "../../bytes.ts";
+import { decompress } from "../../compression/index.ts";
 
-/** The page codecs besides Snappy, which hyparquet has itself. */
-export const DECOMPRESSORS: Compressors = {
-  GZIP: (bytes, size) => alone(gunzipSync(bytes, { maxOutputLength: Math.max(1, size) })),
-  BROTLI: (bytes, size) => alone(brotliDecompressSync(bytes, { maxOutputLength: Math.max(1, size) })),
-  ZSTD: (bytes) => alone(decompressZstd(bytes)),
+type Decompress = (bytes: Buffer, size: number, name: string) => Uint8Array | Promise<Uint8Array>;
+
+const DECOMPRESSORS: Partial<Record<CompressionCodec, Decompress>> = {
+  UNCOMPRESSED: (bytes) => bytes,
+  SNAPPY: (bytes, size) => {
+    const plain = new Uint8Array(size);
+    snappyUncompress(bytes, plain);
+    return plain;
+  },
+  GZIP: (bytes, size) => gunzipSync(bytes, { maxOutputLength: size + 1 }),
+  BROTLI: (bytes, size) => brotliDecompressSync(bytes, { maxOutputLength: size + 1 }),
+  ZSTD: (bytes, size, name) => decompress("zstd", bytes, name, size + 1),
   LZ4_RAW: decompressLz4,
 };
 
-/** The bytes in an ArrayBuffer of their own. hyparquet checks lengths against the buffer, not against the view. */
-export function alone(bytes: Uint8Array): Uint8Array {
-  return bytes.length === bytes.buffer.byteLength ? bytes : new Uint8Array(bytes);
+export async function decompressPage(
+  codec: CompressionCodec,
+  bytes: Buffer,
+  size: number,
+  name: string,
+): Promise<Buffer> {
+  const decompressor = DECOMPRESSORS[codec];
+  if (!decompressor) {
+    throw new RangeError(`it is compressed with ${codec}; only ${Object.keys(DECOMPRESSORS).join(", ")} can be read`);
+  }
+  const plain = await decompressor(bytes, size, name);
+  if (plain.length !== size) throw new RangeError("a page has the wrong size, so the file is damaged");
+  return asBuffer(plain);
 }
 
 /** An LZ4 block is a run of literal bytes, then a copy of earlier output, in turn. */

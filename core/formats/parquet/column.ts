@@ -1,34 +1,15 @@
 import { crc32 } from "node:zlib";
-import type { ColumnMetaData, PageHeader, SchemaTree } from "hyparquet";
-import { parquetHeader } from "hyparquet/src/column.js";
-import { DEFAULT_PARSERS } from "hyparquet/src/convert.js";
-import { decompressPage, readDataPage, readDataPageV2 } from "hyparquet/src/datapage.js";
-import { readPlain } from "hyparquet/src/plain.js";
-import { getMaxDefinitionLevel } from "hyparquet/src/schema.js";
-import type { ColumnDecoder } from "hyparquet/src/types.js";
+import type { ColumnMetaData, SchemaTree } from "hyparquet";
+import { getMaxDefinitionLevel, getMaxRepetitionLevel } from "hyparquet/src/schema.js";
 import type { InputFile } from "../input-file.ts";
 import { recordTooLarge, unreadable } from "../sequence/cursor.ts";
 import type { Chunk } from "./chunks.ts";
-import { alone, DECOMPRESSORS } from "./codecs.ts";
+import { decompressPage } from "./codecs.ts";
 import type { Convert } from "./convert.ts";
+import { decodePage, decodeValues, type Leaf, NO_PAGE, occurrences, type Page, readPageHeader } from "./pages.ts";
 
-const HEADER_GUESS_BYTES = 1024;
-const MAX_HEADER_BYTES = 16 * 1024 * 1024;
 /** What a page may hold besides its largest value. DuckDB's pages reach 100 MB. */
 const PAGE_ALLOWANCE = 128 * 1024 * 1024;
-const NONE: readonly number[] = [];
-
-interface Page {
-  count: number;
-  /** Empty where every level is the highest, or zero. */
-  definitions: readonly number[];
-  repetitions: readonly number[];
-  values: ArrayLike<unknown>;
-  /** Whether the values are indexes into the dictionary. */
-  indexed: boolean;
-}
-
-const END: Page = { count: 0, definitions: NONE, repetitions: NONE, values: NONE, indexed: false };
 
 export interface ColumnSource {
   file: InputFile;
@@ -43,36 +24,33 @@ export interface ColumnSource {
 /** The values of one leaf of the schema in one row group. Only the pages that the next rows need are in memory. */
 export class Column {
   readonly #source: ColumnSource;
-  readonly #decoder: ColumnDecoder;
-  readonly #maxDefinition: number;
+  readonly #leaf: Leaf;
   readonly #waiting: Page[] = [];
-  #page = END;
+  #page = NO_PAGE;
   #slot = 0;
   #valueIndex = 0;
   #undecoded: number;
   /** How many rows start in the decoded pages and are not yet promised to a batch. */
   #rowsAhead = 0;
-  #dictionary: ArrayLike<unknown> = NONE;
+  #dictionary: ArrayLike<unknown> = [];
   #converted: unknown[] = [];
 
   constructor(source: ColumnSource) {
-    const { metadata, path } = source;
-    const stored = path[path.length - 1].element;
-    // hyparquet's own reading of INT96 loses the day where the time is negative, as Spark can write it.
-    const element = metadata.type === "INT96" ? { ...stored, type_length: 12 } : stored;
-    const type = metadata.type === "INT96" ? "FIXED_LEN_BYTE_ARRAY" : metadata.type;
-    const { codec, path_in_schema: pathInSchema } = metadata;
-    const tools = { parsers: DEFAULT_PARSERS, compressors: DECOMPRESSORS };
-    this.#decoder = { type, element, codec, pathInSchema, schemaPath: path, ...tools };
+    const { file, metadata, path } = source;
     this.#source = source;
-    this.#maxDefinition = getMaxDefinitionLevel(path);
+    this.#leaf = {
+      element: path[path.length - 1].element,
+      maxDefinition: getMaxDefinitionLevel(path),
+      maxRepetition: getMaxRepetitionLevel(path.slice(1)),
+      decompress: (bytes, size) => decompressPage(metadata.codec, bytes, size, file.split.name),
+    };
     this.#undecoded = Number(metadata.num_values);
   }
 
   /** How many levels of the path are present at the current slot. */
   get definition(): number {
     const { definitions } = this.#page;
-    return definitions.length === 0 ? this.#maxDefinition : definitions[this.#slot];
+    return definitions.length === 0 ? this.#leaf.maxDefinition : definitions[this.#slot];
   }
 
   /** Which list of the path the current slot continues; 0 where it starts a row. */
@@ -82,7 +60,7 @@ export class Column {
   }
 
   get exhausted(): boolean {
-    return this.#page === END && this.#undecoded === 0;
+    return this.#page === NO_PAGE && this.#undecoded === 0;
   }
 
   /** Decodes pages until the next `rows` rows are whole. A row with lists may go on in the next page. */
@@ -99,15 +77,15 @@ export class Column {
     if (this.#rowsAhead < rows)
       throw new RangeError(`the column ${this.#name} has too few rows, so the file is damaged`);
     this.#rowsAhead -= rows;
-    if (this.#page === END) this.#turnPage();
+    if (this.#page === NO_PAGE) this.#turnPage();
   }
 
   /** The value of the current slot, or `null`; then moves to the next slot. */
   next(): unknown {
     const page = this.#page;
-    if (page === END) throw new RangeError(`the column ${this.#name} has too few values, so the file is damaged`);
+    if (page === NO_PAGE) throw new RangeError(`the column ${this.#name} has too few values, so the file is damaged`);
     let value: unknown = null;
-    if (this.definition === this.#maxDefinition) {
+    if (this.definition === this.#leaf.maxDefinition) {
       const stored = page.values[this.#valueIndex++];
       value = page.indexed
         ? (this.#converted[stored as number] ?? this.#lookUp(stored as number))
@@ -118,11 +96,11 @@ export class Column {
   }
 
   get #name(): string {
-    return JSON.stringify(this.#decoder.pathInSchema.join("."));
+    return JSON.stringify(this.#source.metadata.path_in_schema.join("."));
   }
 
   #turnPage(): void {
-    this.#page = this.#waiting.shift() ?? END;
+    this.#page = this.#waiting.shift() ?? NO_PAGE;
     this.#slot = 0;
     this.#valueIndex = 0;
   }
@@ -156,55 +134,26 @@ export class Column {
     if (!(count >= 0 && count <= (dictionary ? 8 * size : this.#undecoded))) {
       throw new RangeError("a page's count is impossible, so the file is damaged");
     }
-    const bytes = alone(await chunk.take(header.compressed_page_size));
+    const bytes = await chunk.take(header.compressed_page_size);
     if (header.crc !== undefined && (crc32(bytes) | 0) !== header.crc) {
       throw new RangeError("a page fails its checksum, so the file is damaged");
     }
-    const decoder = this.#decoder;
-    const plain = (): Uint8Array => decompressPage(bytes, header.uncompressed_page_size, decoder.codec, DECOMPRESSORS);
-    let values: ArrayLike<unknown> = NONE;
+    if (count === 0) return;
+    let values: ArrayLike<unknown>;
     if (dictionary) {
-      values = readPlain(readerOf(plain()), decoder.type, count, decoder.element.type_length);
+      const plain = await this.#leaf.decompress(bytes, header.uncompressed_page_size);
+      values = decodeValues(plain, count, "PLAIN", this.#leaf.element);
       this.#dictionary = values;
       this.#converted = new Array(count);
-    } else if (count > 0) {
-      const page = v1 ? readDataPage(plain(), v1, decoder) : readDataPageV2(bytes, header, decoder);
-      const { definitionLevels: definitions = NONE, repetitionLevels: repetitions } = page;
-      values = page.dataPage;
-      const indexed = (v1 ?? v2)?.encoding.endsWith("_DICTIONARY") === true;
-      this.#waiting.push({ count, definitions, repetitions, values, indexed });
+    } else {
+      const page = await decodePage(header, bytes, this.#leaf);
+      values = page.values;
+      this.#waiting.push(page);
       this.#undecoded -= count;
-      this.#rowsAhead += repetitions.length === 0 ? count : countZeros(repetitions, count);
+      this.#rowsAhead += page.repetitions.length === 0 ? count : occurrences(page.repetitions, 0);
     }
     if (size > maxRecordBytes && Array.isArray(values) && values.some((value) => value.length > maxRecordBytes)) {
       throw recordTooLarge(file, position, maxRecordBytes);
     }
   }
-}
-
-/** A header's length is known only once it has been parsed. */
-async function readPageHeader(chunk: Chunk): Promise<PageHeader> {
-  for (let wanted = HEADER_GUESS_BYTES; ; ) {
-    const reader = readerOf(await chunk.peek(wanted));
-    let header: PageHeader;
-    try {
-      header = parquetHeader(reader);
-    } catch (cause) {
-      wanted = 4 * reader.view.byteLength;
-      if (reader.view.byteLength < Math.min(chunk.remaining, MAX_HEADER_BYTES)) continue;
-      throw new RangeError("a page's header is damaged", { cause });
-    }
-    await chunk.take(reader.offset);
-    return header;
-  }
-}
-
-function readerOf(bytes: Uint8Array): { view: DataView; offset: number } {
-  return { view: new DataView(bytes.buffer, bytes.byteOffset, bytes.length), offset: 0 };
-}
-
-function countZeros(levels: readonly number[], count: number): number {
-  let zeros = 0;
-  for (let index = 0; index < count; index++) if (levels[index] === 0) zeros++;
-  return zeros;
 }

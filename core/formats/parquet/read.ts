@@ -13,6 +13,8 @@ const BATCH_ROWS = 1024;
 const BATCH_BYTES = 2 * 1024 * 1024;
 /** The share of the worker's memory for stored bytes that wait to be decoded. */
 const FETCH_SHARE = 1 / 16;
+const ROUNDED = 'Timestamps rounded down to the millisecond (timestamps: "nanoseconds" keeps them exact)';
+const OUT_OF_RANGE = "Timestamps beyond the range of a Date, read as bigint nanoseconds";
 
 export interface ReadParquetSettings extends ConvertSettings {
   columns: readonly string[] | undefined;
@@ -29,7 +31,7 @@ export async function* readParquet(
   { notice, memoryMb }: FormatEnvironment,
 ): Batches {
   const { start, end, size } = file.split;
-  if (size === 0) return notice("files of zero bytes were read as empty Parquet files", 1);
+  if (size === 0) return notice("Files of zero bytes that parquetFile read as empty", 1);
   const counts: TimestampCounts = { rounded: 0, outOfRange: 0 };
   let place = "as Parquet";
   try {
@@ -44,10 +46,8 @@ export async function* readParquet(
   } catch (error) {
     throw unreadable(file, place, error);
   } finally {
-    const advice = 'pass { timestamps: "nanoseconds" } to parquetFile for exact bigints';
-    if (counts.rounded > 0) notice(`timestamps were rounded down to the millisecond; ${advice}`, counts.rounded);
-    if (counts.outOfRange > 0)
-      notice("timestamps beyond a Date's range were read as bigint nanoseconds", counts.outOfRange);
+    if (counts.rounded > 0) notice(ROUNDED, counts.rounded);
+    if (counts.outOfRange > 0) notice(OUT_OF_RANGE, counts.outOfRange);
   }
 }
 

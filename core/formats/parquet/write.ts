@@ -32,7 +32,7 @@ export async function* writeParquet(
   settings: WriteParquetSettings,
   { memoryMb, notice }: FormatEnvironment,
 ): AsyncGenerator<Uint8Array, ParquetDetail> {
-  if (settings.secondPass) notice("parts were written twice to agree on one Parquet schema; pass schema", 1);
+  if (settings.secondPass) notice("Parts written twice to agree on columns (the option schema avoids it)", 1);
   const needed: Struct = settings.schema ?? { kind: "struct", fields: new Map() };
   const groupBytes = Math.min(MAX_GROUP_BYTES, memoryMb * 2 ** 20 * GROUP_SHARE);
   let file: GroupWriter | undefined;

@@ -26,7 +26,7 @@ export async function* readSequence(
   { notice }: FormatEnvironment,
 ): Batches<Pair> {
   const { start, size } = file.split;
-  if (size === 0) return notice("files of zero bytes were read as empty SequenceFiles", 1);
+  if (size === 0) return notice("Files of zero bytes that sequenceFile read as empty", 1);
   await file.head();
   let cursor = new Cursor(file, 0);
   let reader: PairReader | undefined;

@@ -37,7 +37,7 @@ export async function* writeSequence(
   settings: WriteSequenceSettings,
   { notice }: FormatEnvironment,
 ): AsyncGenerator<Uint8Array, SequenceDetail> {
-  if (settings.secondPass) notice("parts were written twice to agree on their Writables; set keyType and valueType", 1);
+  if (settings.secondPass) notice("Parts written twice to agree on types (keyType and valueType avoid it)", 1);
   const needed = { ...settings.types };
   const typesSoFar = (): PairTypes => ({ key: needed.key ?? "null", value: needed.value ?? "null" });
   let writer: PairWriter | undefined;
