@@ -66,7 +66,10 @@ function causesOf(thrown: unknown): unknown[] {
 
 function sitesOf(error: Error): string[] {
   const site = "site" in error && typeof error.site === "string" && error.site !== "" ? [error.site] : [];
-  return [...new Set([...site, ...userFrames(error.stack ?? "")])].slice(0, MAX_FRAMES);
+  // An error from a worker, or from deep in the engine, names the user's call only in its message.
+  const [, named] = / at ((?:\/|[A-Z]:\\).*?:\d+:\d+)/.exec(String(error.message)) ?? [];
+  const frames = userFrames(error.stack ?? "");
+  return [...new Set([...site, ...(frames.length === 0 && named ? [named] : frames)])].slice(0, MAX_FRAMES);
 }
 
 function excerpt(site: string): string[] {

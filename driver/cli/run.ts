@@ -11,6 +11,9 @@ import { findSyntaxError, isCommonJs } from "./loader/compile.ts";
 import { registerLoader } from "./loader/register.ts";
 import { parseRunOptions, RUN_HELP } from "./run-options.ts";
 
+/** The code with which Node exits when it runs out of work during a top-level `await`. */
+const UNSETTLED_AWAIT = 13;
+
 /** Runs a script in this process, as `node` would. It returns when the script's top level has; timers may go on. */
 export async function run(args: string[]): Promise<number> {
   const options = parseRunOptions(args);
@@ -24,10 +27,14 @@ export async function run(args: string[]): Promise<number> {
   process.argv = [process.argv[0], script, ...options.scriptArgs];
   registerLoader(script);
 
+  let loaded = false;
   let failure: Promise<never> | undefined;
   process.on("uncaughtException", (error) => {
     const scriptHandlesIt = process.listenerCount("uncaughtException") > 1;
     if (!scriptHandlesIt) failure ??= fail(error);
+  });
+  process.on("exit", () => {
+    if (!loaded && process.exitCode === UNSETTLED_AWAIT) say("the script awaits a promise that can never settle.");
   });
   try {
     if (isCommonJs(script)) runMain(script);
@@ -36,6 +43,7 @@ export async function run(args: string[]): Promise<number> {
     // Node does not say where a module's syntax is wrong, except when it dies of it.
     failure ??= fail((error instanceof SyntaxError && findSyntaxError(script)) || error);
   }
+  loaded = true;
   return failure ?? Number(process.exitCode ?? 0);
 }
 

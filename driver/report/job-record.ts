@@ -1,5 +1,7 @@
+import { noMetrics } from "../../core/protocol/task.ts";
+import { noUsage } from "../scheduler/cost.ts";
 import type { AttemptInfo, AttemptStatus, ErrorInfo, JobEvent, StageInfo } from "../scheduler/events.ts";
-import { addMetrics, addUsage, type JobSummary, noMetrics, noUsage, type StageSummary } from "./summary.ts";
+import { addMetrics, addUsage, type JobSummary, type StageSummary } from "./summary.ts";
 
 type EventOf<Type extends JobEvent["type"]> = Extract<JobEvent, { type: Type }>;
 

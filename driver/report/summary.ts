@@ -1,4 +1,4 @@
-import { addRequests, noRequests } from "../../core/storage/store.ts";
+import { addRequests } from "../../core/storage/store.ts";
 import type { ErrorInfo, OperationInfo, StageInfo, TaskMetrics, Usage } from "../scheduler/events.ts";
 
 /** One finished action, as plain data that survives `JSON.stringify`. */
@@ -47,32 +47,10 @@ export interface StageSummary extends StageInfo {
   usage: Usage;
 }
 
-export function noMetrics(): TaskMetrics {
-  return {
-    durationMs: 0,
-    cpuMs: 0,
-    peakMemoryMb: 0,
-    recordsIn: 0,
-    recordsOut: 0,
-    inputBytes: 0,
-    outputBytes: 0,
-    shuffleReadBytes: 0,
-    shuffleWriteBytes: 0,
-    spillBytes: 0,
-    cacheHits: 0,
-    cacheMemoryHits: 0,
-    requests: noRequests(),
-  };
-}
-
 export function addMetrics(total: TaskMetrics, { peakMemoryMb, requests, ...sums }: TaskMetrics): void {
   for (const name of Object.keys(sums) as (keyof typeof sums)[]) total[name] += sums[name];
   total.peakMemoryMb = Math.max(total.peakMemoryMb, peakMemoryMb);
   addRequests(total.requests, requests);
-}
-
-export function noUsage(): Usage {
-  return { invocations: 0, gbSeconds: 0, requests: noRequests(), dollars: 0 };
 }
 
 export function addUsage(total: Usage, usage: Usage): void {

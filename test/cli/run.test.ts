@@ -1,7 +1,8 @@
+import { spawnSync } from "node:child_process";
 import { mkdtempSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { emberline, writeFiles } from "../support/command-line.ts";
+import { emberline, MAIN, writeFiles } from "../support/command-line.ts";
 import { useFolder } from "../support/contexts.ts";
 
 const folder = useFolder();
@@ -28,6 +29,16 @@ test.each([
   ["process.on('uncaughtException', () => { process.exitCode = 9; }); setTimeout(() => { throw new Error(); });", 9],
 ])("the exit code after %s is %i", async (line, expected) => {
   expect((await runScript([line])).code).toBe(expected);
+});
+
+test("a reader that leaves early does not fail the script", () => {
+  const cwd = writeFiles(mkdtempSync(join(folder, "run-")), {
+    "job.ts":
+      "for (let n = 0; n < 50_000; n++) console.log(String(n)); setTimeout(() => console.error('finished'), 200);",
+  });
+  const pipeline = ["-c", '"$@" | head -1', "sh", process.execPath, MAIN, "run", "job.ts"];
+  const { stdout, stderr } = spawnSync("sh", pipeline, { cwd, encoding: "utf8" });
+  expect([stdout, stderr]).toEqual(["0\n", "finished\n"]);
 });
 
 describe("errors", () => {
@@ -67,6 +78,20 @@ describe("errors", () => {
       "    |                                ^",
       "",
     ]);
+  });
+
+  test("an error that the engine raises in a worker shows the user's call", async () => {
+    const { stderr } = await runScript([
+      'import { Context } from "emberline";',
+      "await new Context({ concurrency: 1 }).range(3).reduceByKey(Math.max).count();",
+    ]);
+    expect(stderr).toMatch(/^RecordError: .* at job\.ts:2:48.*\n\n {2}2 \| await new Context/);
+  });
+
+  test("an await that can never settle is explained", async () => {
+    const { code, stderr } = await runScript(["await new Promise(() => {});"]);
+    expect(code).toBe(13);
+    expect(stderr).toMatch(/never settle|unsettled top-level await/);
   });
 
   test("EMBERLINE_DEBUG shows the whole stack", async () => {

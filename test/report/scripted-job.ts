@@ -1,5 +1,6 @@
+import { noMetrics } from "../../core/protocol/task.ts";
 import type { Reporter } from "../../driver/report/index.ts";
-import { noMetrics, noUsage } from "../../driver/report/summary.ts";
+import { noUsage } from "../../driver/scheduler/cost.ts";
 import type { JobEventBody, StageInfo, TaskMetrics } from "../../driver/scheduler/events.ts";
 
 type Ended = Extract<JobEventBody, { type: "attempt-ended" }>;

@@ -9,7 +9,12 @@ export const MAIN = join(ROOT, "dist/driver/cli/main.js");
 /** Runs the built `emberline` command to its end. */
 export function emberline(args: string[], options: { cwd?: string; env?: NodeJS.ProcessEnv } = {}) {
   return new Promise<{ code: number | string; stdout: string; stderr: string }>((resolve) => {
-    const settings = { cwd: options.cwd, env: { ...process.env, ...options.env }, maxBuffer: 1e8, timeout: 110_000 };
+    const settings = {
+      cwd: options.cwd,
+      env: { ...process.env, FORCE_COLOR: undefined, ...options.env },
+      maxBuffer: 1e8,
+      timeout: 110_000,
+    };
     execFile(process.execPath, [MAIN, ...args], settings, (error, stdout, stderr) =>
       resolve({ code: error ? (error.code ?? String(error.signal)) : 0, stdout, stderr }),
     );

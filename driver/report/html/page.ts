@@ -1,7 +1,9 @@
 /** The report: one page with no scripts, which loads nothing. */
+import { noMetrics } from "../../../core/protocol/task.ts";
+import { noUsage } from "../../scheduler/cost.ts";
 import type { Reporter } from "../index.ts";
 import { SourceLines } from "../source.ts";
-import { addMetrics, addUsage, type JobSummary, noMetrics, noUsage, requestCount } from "../summary.ts";
+import { addMetrics, addUsage, type JobSummary, requestCount } from "../summary.ts";
 import { counted, formatBytes, formatCount, formatDollars, formatDuration, operationTitle } from "../text.ts";
 import { jobSection, type ReportedJob, statusBadge, warningBox } from "./job-section.ts";
 import { html, type Markup, meter, table } from "./markup.ts";

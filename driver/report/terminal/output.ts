@@ -16,9 +16,11 @@ export function paint(color: keyof typeof COLORS, text: string): string {
 export function write(name: "stdout" | "stderr", text: string): void {
   const stream = process[name];
   stream.write(text, (error) => {
-    if (error && stream.listenerCount("error") === 0) stream.once("error", () => {});
+    if (error && !stream.listeners("error").includes(ignore)) stream.once("error", ignore);
   });
 }
+
+function ignore(): void {}
 
 /** Prints one of Emberline's own lines on stderr. Users' text in it must be printable already. */
 export function say(line: string): void {
