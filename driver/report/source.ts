@@ -4,13 +4,15 @@ import { isAbsolute } from "node:path";
 import { fileURLToPath } from "node:url";
 
 const MAX_FILE_BYTES = 5_000_000;
+/** Where the worker and its runtime lie in a function. */
+const ON_LAMBDA = /^\/var\/(task|runtime)\//;
 const ENGINE_FOLDERS = ["core", "driver", "functions"].map((name) =>
   fileURLToPath(new URL(`../../${name}/`, import.meta.url)),
 );
 
 /** Whether a file is part of Emberline or of an installed package. */
 export function isLibraryFile(path: string): boolean {
-  return /[\\/]node_modules[\\/]|^\/var\/(task|runtime)\//.test(path) || ENGINE_FOLDERS.some((f) => path.startsWith(f));
+  return /[\\/]node_modules[\\/]/.test(path) || ENGINE_FOLDERS.some((f) => path.startsWith(f));
 }
 
 /** The `file:line:column` of each frame in the user's files, innermost first. */
@@ -19,7 +21,7 @@ export function userFrames(stack: string): string[] {
     const [, file, position] = /^\s+at (?:async )?(?:[^/]*? \()?(.+?)(:\d+:\d+)\)?$/.exec(frame) ?? [];
     if (file === undefined) return [];
     const path = pathOf(file);
-    return isAbsolute(path) && !isLibraryFile(path) ? [path + position] : [];
+    return isAbsolute(path) && !isLibraryFile(path) && !ON_LAMBDA.test(path) ? [path + position] : [];
   });
 }
 
