@@ -9,7 +9,7 @@ services:
     environment:
       - DISABLE_EVENTS=1
       - SKIP_SSL_CERT_DOWNLOAD=1
-      - LAMBDA_RETRY_BASE_DELAY_SECONDS=1
+      - LAMBDA_RETRY_BASE_DELAY=1
       - LAMBDA_IGNORE_ARCHITECTURE=1
       - LOCALSTACK_AUTH_TOKEN
     volumes:

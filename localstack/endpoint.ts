@@ -10,7 +10,7 @@ export const SERVER_SETTINGS: Readonly<Record<string, string>> = {
   DISABLE_EVENTS: "1",
   SKIP_SSL_CERT_DOWNLOAD: "1",
   // A failed asynchronous invocation is retried after seconds, where Lambda waits minutes.
-  LAMBDA_RETRY_BASE_DELAY_SECONDS: "1",
+  LAMBDA_RETRY_BASE_DELAY: "1",
   // An arm64 function runs on whatever processor this machine has.
   LAMBDA_IGNORE_ARCHITECTURE: "1",
 };
