@@ -3,9 +3,9 @@ import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import type { ClassTable } from "../../core/codec/index.ts";
 import { readPartition } from "../../core/formats/registry.ts";
-import { environments, save as saveInProcess, useFiles } from "../files/in-process.ts";
 import type { ReadOptions, Store } from "../../core/storage/store.ts";
 import type { FileSource, FileTarget } from "../../driver/files/contract.ts";
+import { environments, save as saveInProcess, useFiles } from "../files/in-process.ts";
 import { tableOf } from "../values/generate.ts";
 
 export const SHARED = fileURLToPath(new URL("../../../shared/data/", import.meta.url));

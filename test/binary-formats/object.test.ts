@@ -34,9 +34,9 @@ test("a file of version 1 opens", async () => {
 test("every cut, split size and buffer size gives the same records", async () => {
   const bytes = await saved([...blockFillers, 1, 2], { compression: "zstd" });
   const path = file(bytes);
-for await (const [label, records] of everyCut((options) => objectSource(path, options), bytes.length)) {
- assert.deepEqual(records, [...blockFillers, 1, 2], label);
-}
+  for await (const [label, records] of everyCut((options) => objectSource(path, options), bytes.length)) {
+    assert.deepEqual(records, [...blockFillers, 1, 2], label);
+  }
 });
 
 test("a cut at any byte near a block's start in a large file gives the same records", async () => {

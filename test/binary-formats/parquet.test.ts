@@ -232,9 +232,9 @@ describe("splits and ranges", () => {
     const rows = Array.from({ length: 7 }, (_, id) => ({ id }));
     const bytes = await saved(rows, { rowGroupRows: 2 });
     const name = file(bytes);
-for await (const [label, records] of everyCut((options) => parquetSource(name, options), bytes.length)) {
- assert.deepEqual(records, rows, label);
-}
+    for await (const [label, records] of everyCut((options) => parquetSource(name, options), bytes.length)) {
+      assert.deepEqual(records, rows, label);
+    }
     const parts = await partitions(parquetSource(name, { splitBytes: 10 }));
     expect(parts.map((part) => part.length).filter(Boolean)).toEqual([2, 2, 2, 1]);
   });

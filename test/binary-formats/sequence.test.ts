@@ -2,8 +2,8 @@ import assert from "node:assert/strict";
 import { readdirSync, readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { InputError, LimitError, OutputError, RecordError, UsageError } from "../../core/errors.ts";
-import { sequenceSource, sequenceTarget } from "../../driver/files/index.ts";
 import { writeSequence } from "../../core/formats/sequence/write.ts";
+import { sequenceSource, sequenceTarget } from "../../driver/files/index.ts";
 import { environments, everyCut } from "../files/in-process.ts";
 import { firstPart, flipped, hasShared, offsetsAround, partsOf, SHARED, UNLESS_ABSENT, useFormats } from "./harness.ts";
 
@@ -82,9 +82,9 @@ describe("reading", () => {
     const expected = [0, 1, 2, 3].map((n) => [n, `v${n}`]);
     const small = handMade("IntWritable", "Text", ...body);
     const path = file(small);
-for await (const [label, records] of everyCut((options) => sequenceSource(path, options), small.length)) {
- assert.deepEqual(records, expected, label);
-}
+    for await (const [label, records] of everyCut((options) => sequenceSource(path, options), small.length)) {
+      assert.deepEqual(records, expected, label);
+    }
   });
 
   test.each([{}, { compression: "snappy" }, { compression: "snappy", compressionType: "record" }])(
@@ -205,7 +205,11 @@ describe("writing", () => {
       yield [["a", 1]];
       yield [["b", 0.5]];
     }
-    const writing = writeSequence(batches(), { compression: undefined, blocks: false, types: {}, secondPass: false }, environments().worker);
+    const writing = writeSequence(
+      batches(),
+      { compression: undefined, blocks: false, types: {}, secondPass: false },
+      environments().worker,
+    );
     let step = await writing.next();
     while (!step.done) step = await writing.next();
     expect(step.value).toEqual({ written: { key: "text", value: "int" }, needed: { key: "text", value: "double" } });
