@@ -115,6 +115,21 @@ export function listScripts(): Debugger.ScriptParsedEventDataType[] {
   }
 }
 
+/** The URL of a script that has a frame on the call stack. This costs far less than the first `listScripts`. */
+export function urlOnStack(scriptId: string): string | undefined {
+  const { session } = connect();
+  post(session, "Runtime.enable");
+  try {
+    const thrown = { expression: "throw 0", silent: true };
+    const { exceptionDetails } = post<Runtime.EvaluateReturnType>(session, "Runtime.evaluate", thrown);
+    return exceptionDetails?.stackTrace?.callFrames.find((frame) => frame.scriptId === scriptId)?.url;
+  } finally {
+    // Enabling replays the console's messages, which takes hold of the objects in them.
+    post(session, "Runtime.releaseObjectGroup", { objectGroup: "console" });
+    post(session, "Runtime.disable");
+  }
+}
+
 export function scriptText(scriptId: string): string {
   return withDebugger((session) =>
     post<Debugger.GetScriptSourceReturnType>(session, "Debugger.getScriptSource", { scriptId }),

@@ -1,9 +1,10 @@
 /** Where functions come from: their scripts, and their places in the files that the user wrote. */
-import { readFileSync } from "node:fs";
-import { SourceMap } from "node:module";
+import { existsSync, readFileSync } from "node:fs";
+import { createRequire, findSourceMap, SourceMap } from "node:module";
 import { isAbsolute } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
-import { internalsOf, listScripts } from "./inspector.ts";
+import { internalsOf, listScripts, urlOnStack } from "./inspector.ts";
+import { textOf } from "./source.ts";
 
 export interface Script {
   id: string;
@@ -27,6 +28,7 @@ export interface Origin extends Position {
 }
 
 const scripts = new Map<string, Script>();
+let hasListed = false;
 const origins = new WeakMap<object, Origin | undefined>();
 const sourceMaps = new WeakMap<Script, { map: SourceMap; base: URL } | undefined>();
 
@@ -40,13 +42,39 @@ export function isEngineFile(file: string): boolean {
   return Boolean(root) && file.startsWith(root) && /^(driver|core|functions)[\\/]/.test(file.slice(root.length));
 }
 
-function scriptOf(id: string): Script {
-  if (!scripts.has(id)) {
-    for (const { scriptId, url, isModule = false, startLine, startColumn, sourceMapURL = "" } of listScripts()) {
-      if (scripts.has(scriptId)) continue;
-      const script = { id: scriptId, file: pathOf(url), isModule, startLine, startColumn, sourceMapUrl: sourceMapURL };
-      scripts.set(scriptId, script);
-    }
+/**
+ * The first listing of all scripts takes about 50 ms of CPU. A small job does without it: its functions are in the file
+ * that is calling, which either has a source map that Node knows, or runs just as it is on disk.
+ */
+function callingScript(fn: object, id: string, { line, column }: Position): Script | undefined {
+  const url = urlOnStack(id);
+  if (!url?.startsWith("file://") || url.includes("/node_modules/")) return undefined;
+  const file = pathOf(url);
+  const isModule = !(file in createRequire(file).cache);
+  const script = { id, file, isModule, startLine: 0, startColumn: 0, sourceMapUrl: "" };
+  const map = findSourceMap(url);
+  if (map) {
+    sourceMaps.set(script, { map, base: pathToFileURL(file) });
+    return script;
+  }
+  const stored = existsSync(file) ? readFileSync(file, "utf8") : "";
+  const at = stored.split("\n", line).reduce((offset, { length }) => offset + length + 1, column);
+  const text = textOf(fn);
+  const start = stored.lastIndexOf(text, at);
+  return start >= 0 && at < start + text.length && !stored.includes("# sourceMappingURL=") ? script : undefined;
+}
+
+function scriptOf(fn: object, id: string, position: Position): Script {
+  const known = scripts.get(id) ?? (hasListed ? undefined : callingScript(fn, id, position));
+  if (known) {
+    scripts.set(id, known);
+    return known;
+  }
+  hasListed = true;
+  for (const { scriptId, url, isModule = false, startLine, startColumn, sourceMapURL = "" } of listScripts()) {
+    if (scripts.has(scriptId)) continue;
+    const script = { id: scriptId, file: pathOf(url), isModule, startLine, startColumn, sourceMapUrl: sourceMapURL };
+    scripts.set(scriptId, script);
   }
   return scripts.get(id) ?? { id, file: "", isModule: false, startLine: 0, startColumn: 0, sourceMapUrl: "" };
 }
@@ -60,14 +88,8 @@ export function knownScripts(): Iterable<Script> {
 export function originOf(fn: object): Origin | undefined {
   if (!origins.has(fn)) {
     const { location } = internalsOf(fn, () => false);
-    origins.set(
-      fn,
-      location && {
-        script: scriptOf(location.scriptId),
-        line: location.lineNumber,
-        column: location.columnNumber ?? 0,
-      },
-    );
+    const position = { line: location?.lineNumber ?? 0, column: location?.columnNumber ?? 0 };
+    origins.set(fn, location && { ...position, script: scriptOf(fn, location.scriptId, position) });
   }
   return origins.get(fn);
 }

@@ -1,7 +1,8 @@
 import { join } from "node:path";
-import { describe, expect, it } from "vitest";
+import { describe, expect, it, onTestFinished } from "vitest";
 import { MAIN, writeFiles } from "../support/command-line.ts";
 import { useContext, useFolder } from "../support/contexts.ts";
+import { openTerminal } from "../support/terminal.ts";
 import { execute, makeProject } from "./project.ts";
 
 const sc = useContext();
@@ -88,6 +89,24 @@ it("sends what a CommonJS function requires, and keeps it sloppy", async () => {
     { "tag.cjs": "class Tag {}\nmodule.exports = { Tag, make: () => new Tag() };" },
   );
   expect(JSON.parse(stdout)).toEqual(["$1.50", true, 2, "MODULE_NOT_FOUND", "job.cjs"]);
+});
+
+it("sees the earlier lines of Node's own REPL", async () => {
+  const home = makeProject(join(folder, "repl"));
+  const repl = openTerminal([process.execPath], { cwd: home, env: { NODE_REPL_HISTORY: "" } });
+  onTestFinished(() => repl.close());
+  await repl.waitFor("> ");
+  for (const [index, line] of [
+    'const sc = new (await import("emberline")).Context({ parallelism: 1 })',
+    "const a = 1; let b = 20; var c = 300; function d() { return 4000 }; class E { n = 50000 }",
+  ].entries()) {
+    repl.type(`${line}; console.log("ran" + ${index})\r`);
+    await repl.waitFor(`ran${index}`);
+  }
+  repl.type("await sc.parallelize([0]).map(() => a + b + c + d() + new E().n + path.sep).first()\r");
+  await repl.waitFor("54321/");
+  repl.type("await sc.stop(); process.exit(7)\r");
+  expect(await repl.exited).toBe(7);
 });
 
 it("gives import.meta of the user's file, and explains an import that it could not foresee", async () => {
