@@ -1,6 +1,7 @@
-import { spawn } from "node:child_process";
+import { spawn, spawnSync } from "node:child_process";
 import { stripVTControlCharacters } from "node:util";
 import xterm from "@xterm/headless";
+import { TestRunner } from "vitest";
 
 /** Runs a command on a new pseudo-terminal of a given size, and relays between it and this helper's pipes. */
 const RELAY = `
@@ -52,8 +53,14 @@ export interface Terminal {
   close(): Promise<void>;
 }
 
-/** Starts a command on a real pseudo-terminal, made by Python's `pty`, whose output goes to a terminal emulator. */
+/**
+ * Starts a command on a real pseudo-terminal, made by Python's `pty`, whose output goes to a terminal emulator.
+ * Without Python it skips the calling test, except in CI.
+ */
 export function openTerminal(command: string[], options: TerminalOptions = {}): Terminal {
+  if (!process.env.CI && spawnSync("python3", ["-c", "import pty"]).status !== 0) {
+    TestRunner.getCurrentTest()?.context.skip("a pseudo-terminal needs Python 3");
+  }
   const { cwd, columns = 100, rows = 30 } = options;
   const env = { ...process.env, TERM: "xterm-256color", NO_COLOR: undefined, FORCE_COLOR: undefined, ...options.env };
   const relay = spawn("python3", ["-c", RELAY, String(rows), String(columns), ...command], {
