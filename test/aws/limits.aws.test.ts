@@ -22,9 +22,9 @@ describeOnLocalStack("a job at Lambda's limits", () => {
   const numbers = LINES.map((line) => Number.parseInt(line, 10));
 
   it("splits a task that runs out of time, and keeps its partition whole and in order", async () => {
-    const sc = (await aws.deployWorker({ timeoutSeconds: 3 })).context({ progress: false });
+    const sc = (await aws.deployWorker({ timeoutSeconds: 6 })).context({ progress: false, concurrency: 2 });
     const slow = sc.textFile(await input(), 1).map((line) => {
-      spin(250);
+      spin(400);
       return Number.parseInt(line, 10);
     });
     expect(await slow.collect()).toEqual(numbers);

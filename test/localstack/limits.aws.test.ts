@@ -1,4 +1,5 @@
-import { existsSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
+import { join } from "node:path";
 import {
   CreateFunctionCommand,
   DeleteFunctionCommand,
@@ -15,7 +16,7 @@ const MB = 1024 * 1024;
 
 const PROBE = `
   import { spawn, spawnSync } from "node:child_process";
-  import { closeSync, openSync } from "node:fs";
+  import { appendFileSync, closeSync, openSync } from "node:fs";
   import { tmpdir } from "node:os";
   import { setTimeout as sleep } from "node:timers/promises";
   const actions = {
@@ -35,6 +36,7 @@ const PROBE = `
     exit: () => process.exit(3),
     stuck: () => new Promise(() => {}),
     throws() { throw new RangeError("too far"); },
+    noteAndThrow({ path }) { appendFileSync(path, "x"); actions.throws(); },
     descriptors() {
       const open = [];
       try { while (open.length < 5000) open.push(openSync("/dev/null")); } catch {}
@@ -136,6 +138,12 @@ describeOnLocalStack("a function on LocalStack without Docker", () => {
     expect((await invoke(ofSize(6 * MB))).value).toBe("x");
     await expect(invoke(ofSize(6 * MB + 1))).rejects.toMatchObject(tooLarge);
     await expect(invoke(ofSize(MB + 1), "roomy", { InvocationType: "Event" })).rejects.toMatchObject(tooLarge);
+  });
+
+  it("has a failed event retried within seconds", async () => {
+    const path = join((await invoke({ action: "about" })).value.tmp, "tries");
+    await invoke({ action: "noteAndThrow", path }, "roomy", { InvocationType: "Event" });
+    await expect.poll(() => readFileSync(path, "utf8"), { timeout: 45_000, interval: 250 }).toBe("xxx");
   });
 
   it("may reply with 6 MB", async () => {
