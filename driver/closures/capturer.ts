@@ -46,9 +46,9 @@ function assemble(
   return { hash, parts, handles: [...new Map(handles.map((handle) => [JSON.stringify(handle), handle])).values()] };
 }
 
-/** Compilers' helpers replace themselves on first use, which is nothing that the user wrote. */
+/** Compilers' helpers replace themselves on first use, and a bundler runs a module in a function named after its file. */
 function isCompilerMade({ name, value, users }: Variable): boolean {
-  const isHelper = (fn: unknown): boolean => typeof fn === "function" && fn.name.startsWith("__");
+  const isHelper = (fn: unknown): boolean => typeof fn === "function" && /^__|\.[cm]?[jt]s/.test(fn.name);
   return (name.startsWith("_") && typeof value === "function") || [...users.keys()].some(isHelper);
 }
 

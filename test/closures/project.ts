@@ -28,11 +28,12 @@ export function execute(folder: string, [command, ...args]: string[], env: NodeJ
 /** Runs a command that runs the cases, and checks that every one of them ran and passed. */
 export async function expectCasesToPass(folder: string, command: string[], env: NodeJS.ProcessEnv = {}) {
   const outcomes = join(folder, "outcomes.json");
-  await execute(folder, command, { ...env, OUTCOMES: outcomes });
+  const { stderr } = await execute(folder, command, { ...env, OUTCOMES: outcomes });
   const names = CASE_FILES.flatMap((file) => {
     const source = readFileSync(join(FIXTURES, "project", `${file}.ts`), "utf8");
     return Array.from(source.matchAll(/^test\("(.*?)",/gm), ([, name]) => name);
   });
   expect(names.length).toBeGreaterThan(40);
   expect(JSON.parse(readFileSync(outcomes, "utf8"))).toEqual(Object.fromEntries(names.map((name) => [name, "ok"])));
+  return stderr;
 }

@@ -1,7 +1,7 @@
 import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { build } from "esbuild";
-import { describe, it } from "vitest";
+import { describe, expect, it } from "vitest";
 import { packagesPlugin } from "../../dist/driver/closures/bundler-plugin.js";
 import { MAIN, ROOT, writeFiles } from "../support/command-line.ts";
 import { useFolder } from "../support/contexts.ts";
@@ -62,6 +62,8 @@ describe("the same cases hold under", () => {
       plugins: [packagesPlugin()],
     });
     rmSync(join(home, "node_modules"), { recursive: true });
-    await expectCasesToPass(home, [node, "bundle.mjs"], { BUNDLED: "1" });
+    const stderr = await expectCasesToPass(home, [node, "bundle.mjs"], { BUNDLED: "1" });
+    // One case assigns to a variable. What the bundler's own code assigns to is not the user's concern.
+    if (!minify) expect(stderr.match(/assigns to `\w+`/g)).toEqual(["assigns to `count`"]);
   });
 });

@@ -1,6 +1,10 @@
-import { spawnSync } from "node:child_process";
+import { execFile, spawnSync } from "node:child_process";
+import { once } from "node:events";
 import { existsSync, readFileSync } from "node:fs";
+import { createServer } from "node:http";
+import type { AddressInfo } from "node:net";
 import { join } from "node:path";
+import { promisify } from "node:util";
 import { describe, expect, it, onTestFinished } from "vitest";
 import { emberline, MAIN, writeFiles } from "../support/command-line.ts";
 import { useFolder } from "../support/contexts.ts";
@@ -144,6 +148,21 @@ describe("on a terminal", () => {
     expect(await terminal.exited).toBe(0);
     expect(await terminal.screen()).not.toContain("SyntaxError");
   });
+});
+
+it("sends jobs to the function that --function names", async () => {
+  const paths: string[] = [];
+  const server = createServer((request, response) => {
+    paths.push(request.url ?? "");
+    response.writeHead(404, { "x-amzn-errortype": "ResourceNotFoundException" }).end("{}");
+  }).listen(0, "127.0.0.1");
+  onTestFinished(() => void server.close());
+  await once(server, "listening");
+  const env = { ...process.env, AWS_ENDPOINT_URL: `http://127.0.0.1:${(server.address() as AddressInfo).port}` };
+  const running = promisify(execFile)(process.execPath, [MAIN, "shell", "--function", "my-worker"], { env });
+  running.child.stdin?.end("sc.range(0, 5).count()\n");
+  await expect(running).rejects.toMatchObject({ code: 1, stderr: expect.stringContaining("my-worker") });
+  expect(paths[0]).toContain("/functions/my-worker/");
 });
 
 it("answers --help, and refuses an unknown option", async () => {
