@@ -46,7 +46,8 @@ export function shuffleDestination(
   let sink: Sink | undefined;
   return {
     exchange,
-    packets,
+    // The partitioner may be one that an earlier operation captured.
+    packets: partitioning.kind === "custom" ? [...packets, partitioning.packet] : packets,
     // A zero value, or the function that creates a combiner, is applied once for each key of a partition.
     takesShares: combiner?.kind !== "zero" && combiner?.kind !== "custom",
     needs: () => (survey && partitioning.kind === "range" && !partitioning.bounds ? [{ stage: survey }] : []),

@@ -71,7 +71,7 @@ export function subtract(call: Call, [left, right]: readonly [Node, Node], given
 export function distinct(call: Call, parent: Node, given: Given): Node {
   const keyed = asKeys(call, parent);
   const combiner: CombinerSpec = { kind: "first" };
-  if (given !== undefined || !parent.partitioning) {
+  if (!parent.partitioning || (given !== undefined && given !== parent.partitions)) {
     return call.record(combine(call, keyed, combiner, givenOrLike(call, parent, given)), { kind: "keys" });
   }
   // Equal pairs have equal keys, and so are in one partition already.
