@@ -16,8 +16,8 @@ export interface WorkData {
   blocks?: Block[];
   /** For a merge: where each reducer's bytes end, in each block. */
   cuts?: number[][];
-  /** For `sampleKeys`: the input is large, and small shares of it are cheap to read. */
-  skim?: boolean;
+  /** For `sampleKeys`: how many small shares to read instead of all, where the input is large and can be cut. */
+  windows?: number;
   /** For `number`: the first number and the stride. */
   counter?: [first: number, stride: number];
 }

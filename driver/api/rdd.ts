@@ -1028,10 +1028,9 @@ export class RDD<T> {
    * @example console.log(await counts.explain())
    */
   async explain(): Promise<string> {
-    const { origin } = new Call(this.session, "explain");
     const { files, planning, engine } = await this.session.runtime();
     await resolveLineage(this.node, files);
-    return explainPlan(planJob(this.node, origin, planning), {
+    return explainPlan(planJob(this.node, this.node.origin, planning), {
       concurrency: engine.limits.concurrency,
       memoryMb: engine.worker.memoryMb,
     });

@@ -13,6 +13,8 @@ import { ObjectList, type StoredInput } from "./stored-input.ts";
 
 /** Below this, reading a whole partition for a sample costs little more than skimming it. */
 const MIN_BYTES_TO_SKIM = 8 * 2 ** 20;
+/** Input that is sorted already can be cut only at windows. */
+const WINDOWS_PER_RANGE = 8;
 
 /** Numbers a partition's records from the sizes of the partitions before it. */
 export interface Numbering {
@@ -130,7 +132,8 @@ export class ComputeStage implements Stage {
       }
       if (operator?.kind === "sampleKeys") {
         const isLarge = (filesOf(branches[branches.length - 1])?.bytes ?? 0) >= MIN_BYTES_TO_SKIM;
-        work.skim = isLarge && isDivisible(pipeline.steps, branches, 1);
+        const rangesPerPartition = Math.min(Math.ceil((operator.partitioning.count() ?? 1) / this.info.partitions), 64);
+        if (isLarge && isDivisible(pipeline.steps, branches, 1)) work.windows = WINDOWS_PER_RANGE * rangesPerPartition;
       }
       return work;
     });

@@ -1,13 +1,15 @@
 import { UsageError } from "../../core/errors.ts";
 import type { FileEnvironment } from "../files/contract.ts";
-import { describeCall } from "../scheduler/task-errors.ts";
+import { describeCall, withSite } from "../scheduler/task-errors.ts";
 import { countPartitions, lineageOf, type Node } from "./lineage.ts";
 
-async function listFiles({ operator }: Node, environment: FileEnvironment): Promise<void> {
+async function listFiles({ operator, origin }: Node, environment: FileEnvironment): Promise<void> {
   if (operator.kind !== "files" || operator.plan) return;
   operator.planning ??= operator.source.plan(environment);
   try {
     operator.plan = await operator.planning;
+  } catch (error) {
+    throw withSite(error, origin);
   } finally {
     operator.planning = undefined;
   }

@@ -1,6 +1,6 @@
 /** The errors with which a task fails its job. */
 import type { ClassTable } from "../../core/codec/class-table.ts";
-import { ResourceError, TaskError, WorkerError } from "../../core/errors.ts";
+import { EmberlineError, ResourceError, TaskError, WorkerError } from "../../core/errors.ts";
 import { type ErrorData, fromErrorData } from "../../core/protocol/error-data.ts";
 import type { TaskResult } from "../../core/protocol/task.ts";
 import type { OperationInfo } from "./events.ts";
@@ -18,6 +18,12 @@ export function describeCall({ name, site }: OperationInfo): string {
   return site ? `${name} at ${site}` : name;
 }
 
+/** Gives one of Emberline's errors the line of the user's script, which an error from deep in a job has not in its stack. */
+export function withSite<T>(error: T, { site }: OperationInfo): T {
+  const lacksSite = error instanceof EmberlineError && !("site" in error);
+  return lacksSite ? Object.defineProperty(error, "site", { value: site, configurable: true }) : error;
+}
+
 export function describeTask({ info }: Stage, { from, to }: Span): string {
   const partitions = to - from > 1 ? `partitions ${from} to ${to - 1}` : `partition ${Math.floor(from)}`;
   const calls = info.operations.slice(-4).map(describeCall).join(", ");
@@ -33,7 +39,8 @@ export function thrownInTask(
   attempts: number,
   classes: ClassTable,
 ): Error {
-  if (error.engineClass) return fromErrorData(error, classes, ` (in ${describeCall(origin)}, partition ${partition})`);
+  if (error.engineClass)
+    return withSite(fromErrorData(error, classes, ` (in ${describeCall(origin)}, partition ${partition})`), origin);
   return new TaskError(
     `${error.name}: ${error.message} (in ${describeCall(origin)}, partition ${partition}, after ${times(attempts)}; see maxAttempts)`,
     { operation: origin.name, site: origin.site, partition, attempts },

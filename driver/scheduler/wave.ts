@@ -1,4 +1,5 @@
 import { WorkerError } from "../../core/errors.ts";
+import { median } from "../../core/math/median.ts";
 import type { Dependencies } from "../../core/protocol/plan.ts";
 import { blocksPrefix } from "./engine.ts";
 import { type Exchange, partitionsOf, type Tile } from "./exchange.ts";
@@ -13,10 +14,6 @@ const TICK_MS = 500;
 const STRAGGLER_FACTOR = 2;
 const STRAGGLER_MIN_DELAY_MS = 3000;
 const MAX_LOSSES = 8;
-
-function median(values: readonly number[]): number {
-  return Float64Array.from(values).sort()[values.length >> 1];
-}
 
 /**
  * One round of tasks for a stage's missing partitions. It ends when each is done or has found its input missing; the
@@ -117,7 +114,7 @@ export class Wave {
     for (await clock.sleep(TICK_MS, over); !over.aborted; await clock.sleep(TICK_MS, over)) {
       this.job.meter.check();
       slots.admit();
-      if (this.stage.allowsBackups && slots.hasSpare && this.#durations.length >= this.#runs.size)
+      if (this.stage.allowsBackups && slots.hasSpare && this.#durations.length >= Math.max(this.#runs.size, 1))
         this.#raceStragglers();
     }
   }

@@ -55,6 +55,8 @@ export type Settings = ContextOptions &
   > & { remote: boolean; defaultParallelism: number };
 
 const MIB = 2 ** 20;
+const LOCAL_SPLIT_BYTES = 64 * MIB;
+export const LAMBDA_SPLIT_BYTES = 256 * MIB;
 const LAMBDA_PARALLELISM = 32;
 
 const isObject = (value: unknown): value is object => typeof value === "object" && value !== null;
@@ -109,7 +111,7 @@ export function settingsFrom(given: ContextOptions): Settings {
   const concurrency = options.concurrency ?? (remote ? undefined : availableParallelism());
   return {
     memoryMb: localMemoryMb(concurrency ?? 1),
-    splitBytes: (remote ? 256 : 64) * MIB,
+    splitBytes: remote ? LAMBDA_SPLIT_BYTES : LOCAL_SPLIT_BYTES,
     maxAttempts: 4,
     maxCostUsd: Infinity,
     maxResultMb: 512,

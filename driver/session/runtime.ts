@@ -72,7 +72,7 @@ export class Runtime {
 
     this.#backend = backend;
     this.#lease = isS3(scratch) ? new LeaseKeeper(store, scratch, settings.appName) : undefined;
-    this.files = { store, parallelism: settings.defaultParallelism, splitBytes, remote, scratch };
+    this.files = { store, parallelism: settings.defaultParallelism, splitBytes, remote, scratch, classes };
     this.planning = {
       classes,
       memoryMb: worker.memoryMb,

@@ -5,6 +5,7 @@ import { Capturer } from "../closures/index.ts";
 import { Reporter } from "../report/index.ts";
 import { blocksPrefix } from "../scheduler/engine.ts";
 import type { Exchange } from "../scheduler/exchange.ts";
+import { withSite } from "../scheduler/task-errors.ts";
 import { JobRun } from "./job-run.ts";
 import type { Settings } from "./options.ts";
 import { Runtime } from "./runtime.ts";
@@ -65,7 +66,7 @@ export class Session implements Stoppable {
         return result;
       } catch (error) {
         run.fail(error);
-        throw error;
+        throw withSite(error, action);
       }
     };
     return this.#keep(running()).finally(exitInProgress);

@@ -1,4 +1,5 @@
 /** Reads a stage's figures for what slowed it, and says what to do. */
+import { median } from "../../../core/math/median.ts";
 import type { AttemptRecord } from "../job-record.ts";
 import type { StageSummary } from "../summary.ts";
 import { counted, formatBytes, formatCount, formatDuration } from "../text.ts";
@@ -14,10 +15,6 @@ export interface Hint {
   title: string;
   finding: string;
   advice: string;
-}
-
-export function median(values: readonly number[]): number {
-  return values.toSorted((a, b) => a - b)[Math.floor((values.length - 1) / 2)] ?? 0;
 }
 
 /** `partition 3`, or `partitions 3–7` for a task that ran several. */

@@ -1,3 +1,4 @@
+import { median } from "../../../core/math/median.ts";
 import type { ErrorInfo, TaskMetrics, Usage } from "../../scheduler/events.ts";
 import type { AttemptError, AttemptRecord, JobDetail } from "../job-record.ts";
 import { type SourceLines, userFrames } from "../source.ts";
@@ -11,7 +12,7 @@ import {
   operationTitle,
   stageTitle,
 } from "../text.ts";
-import { hintsFor, median } from "./hints.ts";
+import { hintsFor } from "./hints.ts";
 import { type Column, type Content, html, type Markup, meter, stageColor, table } from "./markup.ts";
 import { stageGraph } from "./stage-graph.ts";
 import { timeline } from "./timeline.ts";

@@ -5,8 +5,13 @@ import type { Store } from "../../../core/storage/store.ts";
 import { BlockLost } from "../task/failures.ts";
 import { BlockCache } from "./block-cache.ts";
 
-const MAX_READS_AT_ONCE = 16;
+export const MAX_READS_AT_ONCE = 16;
 const MAX_READ_BYTES = 32 * 2 ** 20;
+
+/** A larger block is read in pieces of this size. */
+export function pieceBytes(readAheadBytes: number): number {
+  return Math.min(Math.floor(readAheadBytes / 4), MAX_READ_BYTES);
+}
 
 interface Span {
   start: number;
@@ -58,11 +63,11 @@ export class BlockReader {
   /** The frames of `blocks` in order, as runs that each lie in the one block whose index comes with them. */
   async *read(blocks: readonly Block[]): AsyncGenerator<{ block: number; frames: Uint8Array[] }> {
     const { readAheadBytes } = this.#options;
-    const pieceBytes = Math.min(Math.floor(readAheadBytes / 4), MAX_READ_BYTES);
+    const size = pieceBytes(readAheadBytes);
     const pieces: { block: number; start: number; end: number; bytes?: Promise<Uint8Array> }[] = [];
     blocks.forEach(([, first, last], block) => {
-      for (let start = first; start < last; start += pieceBytes)
-        pieces.push({ block, start, end: Math.min(start + pieceBytes, last) });
+      for (let start = first; start < last; start += size)
+        pieces.push({ block, start, end: Math.min(start + size, last) });
     });
 
     const splitter = new FrameSplitter();

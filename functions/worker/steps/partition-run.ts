@@ -118,12 +118,7 @@ export class PartitionRun {
     if (summary.kind !== "sampleKeys") yield await summarize(summary, counted(), work.partition, this.#scope);
     else
       yield [
-        await sampleKeys(
-          (share) => this.#open(work.inputs[0], share),
-          summary.size,
-          work.skim === true,
-          work.partition,
-        ),
+        await sampleKeys((share) => this.#open(work.inputs[0], share), summary.size, work.windows, work.partition),
       ];
   }
 }

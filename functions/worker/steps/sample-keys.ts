@@ -3,9 +3,8 @@ import { Random } from "../../../core/math/random.ts";
 import type { KeySample } from "../../../core/partitioning.ts";
 import { asPair } from "../task/record-checks.ts";
 
-const WINDOWS = 16;
 /** The part of a large partition that the windows cover together. */
-const COVERAGE = 1 / 32;
+export const SKIMMED_SHARE = 1 / 32;
 
 async function reservoir(inputs: Iterable<Batches>, size: number, random: Random): Promise<KeySample> {
   const keys: unknown[] = [];
@@ -23,23 +22,23 @@ async function reservoir(inputs: Iterable<Batches>, size: number, random: Random
 }
 
 /**
- * An even sample of a partition's keys. With `skim`, it reads only small windows spread over the partition, unless
+ * An even sample of a partition's keys. Given `windows`, it reads only that many small ones spread over the partition, unless
  * those hold too few records to judge by.
  */
 export async function sampleKeys(
   open: (share: Share) => Batches,
   size: number,
-  skim: boolean,
+  windows: number | undefined,
   partition: number,
 ): Promise<KeySample> {
   const random = new Random(size, partition);
-  if (skim) {
-    const windows = Array.from({ length: WINDOWS }, (_, index) => {
-      const from = (index + random.next() * (1 - COVERAGE)) / WINDOWS;
-      return open({ from, to: from + COVERAGE / WINDOWS });
+  if (windows) {
+    const inputs = Array.from({ length: windows }, (_, index) => {
+      const from = (index + random.next() * (1 - SKIMMED_SHARE)) / windows;
+      return open({ from, to: from + SKIMMED_SHARE / windows });
     });
-    const sample = await reservoir(windows, size, random);
-    if (sample.records >= size) return { keys: sample.keys, records: sample.records / COVERAGE };
+    const sample = await reservoir(inputs, size, random);
+    if (sample.records >= size) return { keys: sample.keys, records: sample.records / SKIMMED_SHARE };
   }
   return reservoir([open({ from: 0, to: 1 })], size, random);
 }

@@ -37,8 +37,15 @@ export function captureLogs(): () => LogLine[] {
   return () => {
     globalThis.console = original;
     for (const restore of restorers) restore();
-    if (room < 0)
-      lines.push({ stream: "stderr", text: `\n[${-room} more characters of this task's output dropped]\n` });
+    const last = lines.at(-1);
+    if (last && room < 0) {
+      // The start of a line could pass for a whole one.
+      last.text = last.text.includes("\n") ? last.text.slice(0, last.text.lastIndexOf("\n") + 1) : `${last.text}…\n`;
+      lines.push({
+        stream: "stderr",
+        text: `[The rest of this task's output is dropped: over ${MAX_CHARACTERS} characters.]\n`,
+      });
+    }
     return lines;
   };
 }
