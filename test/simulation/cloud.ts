@@ -34,7 +34,10 @@ export class SimulatedCloud implements Executor {
   faultFor: (task: Task) => Fault | undefined = () => undefined;
   durationMs: (task: Task) => number = () => 100 + 200 * this.clock.random();
   accountConcurrency = Infinity;
+  /** What the driver is told, and packs partitions by. */
+  memoryMb = 1024;
   invocations = 0;
+  mostAtOnce = 0;
   /** Time in functions, whether or not the driver heard of it. */
   billedMs = 0;
   /** Whether an attempt that the driver knew nothing of wrote after its job had ended. */
@@ -67,7 +70,7 @@ export class SimulatedCloud implements Executor {
   }
 
   async describe(): Promise<WorkerInfo> {
-    return { protocol: PROTOCOL_VERSION, scratch: "s3://scratch/", memoryMb: 1024, architecture: "arm64" };
+    return { protocol: PROTOCOL_VERSION, scratch: "s3://scratch/", memoryMb: this.memoryMb, architecture: "arm64" };
   }
 
   async run(task: Task): Promise<Outcome> {
@@ -76,7 +79,7 @@ export class SimulatedCloud implements Executor {
     await this.clock.sleep(10);
     if (fault === "throttle" || this.#running >= this.accountConcurrency) return { kind: "throttled" };
     this.invocations++;
-    this.#running++;
+    this.mostAtOnce = Math.max(this.mostAtOnce, ++this.#running);
     const invocation = this.#invoke(task, fault).finally(() => this.#running--);
     this.#background.push(invocation);
     return invocation;
