@@ -1,7 +1,7 @@
 import type { Context } from "emberline";
 import { Random } from "../../bench/data/random.ts";
 import { actions, checkPartitions } from "./checks.ts";
-import { keyMakers } from "./keys.ts";
+import { keyMakers, padded } from "./keys.ts";
 import { type Choices, fits, steps } from "./steps.ts";
 import type { Row, Table } from "./tables.ts";
 
@@ -21,12 +21,15 @@ export class Chain implements Choices {
   readonly #variety: number;
   readonly #makeKey: (random: Random, variety: number) => unknown;
 
-  constructor(sc: Context, seed: number) {
+  /** A `heavy` chain has tens of megabytes, mostly in its keys, so that small workers must spill. */
+  constructor(sc: Context, seed: number, heavy: boolean) {
     this.sc = sc;
     this.random = new Random(seed);
     this.lines.push("keys, rows, different keys:");
-    this.#makeKey = this.pick(keyMakers);
-    this.#size = this.random.below(8) === 0 ? this.number(2000, 9000) : this.number(0, 80);
+    const makeKey = this.pick(keyMakers);
+    this.#makeKey = heavy ? (random, variety) => padded(makeKey(random, variety)) : makeKey;
+    if (heavy) this.#size = this.number(12_000, 18_000);
+    else this.#size = this.random.below(8) === 0 ? this.number(2000, 9000) : this.number(0, 80);
     this.#variety = this.number(1, 2 * this.#size + 1);
   }
 

@@ -1,10 +1,18 @@
 // The model's own idea of equality and order, written from the documentation. It shares no code with the engine.
 import type { Random } from "../../bench/data/random.ts";
 
+const PADDING = "~".repeat(1000);
+
+/** The key with a kilobyte more. Different keys stay different. */
+export const padded = (key: unknown): unknown => (typeof key === "string" ? `${key} ${PADDING}` : [key, PADDING]);
+
+/** Stands in for the padding, to keep the model quick and its messages short. */
+const abridged = (text: string): string => (text.endsWith(PADDING) ? text.slice(0, 1 - PADDING.length) : text);
+
 /** A text that two values share exactly when they are equal as keys. */
 export function identity(key: unknown): string {
   if (key === null || key === undefined) return String(key);
-  if (typeof key === "string") return JSON.stringify(key);
+  if (typeof key === "string") return JSON.stringify(abridged(key));
   if (typeof key === "bigint") return `${key}n`;
   if (typeof key !== "object") return String(key);
   if (key instanceof Date) return `Date(${key.getTime()})`;
@@ -31,7 +39,7 @@ function rank(key: unknown): number {
 
 /** What a key is compared by, item by item. */
 function parts(key: unknown): unknown[] {
-  if (typeof key === "string") return Array.from(key, (character) => character.codePointAt(0));
+  if (typeof key === "string") return Array.from(abridged(key), (character) => character.codePointAt(0));
   if (key instanceof Date) return [key.getTime()];
   if (key instanceof Uint8Array || Array.isArray(key)) return [...key];
   return Object.entries(key ?? {}).sort(([a], [b]) => (a < b ? -1 : 1));
