@@ -51,6 +51,7 @@ describeOnLocalStack("a pipeline on LocalStack", () => {
       name: "LimitError",
       message: expect.stringMatching(/neared its time limit/),
     });
+    expect(await keysUnder(aws, `s3://${pipeline.bucket}/out/hang`)).toEqual([]);
   });
 
   test.concurrent("an older run gives way to a newer one, and its event cannot come back", async () => {

@@ -26,7 +26,7 @@ export default definePipeline(async (sc, object) => {
   } else if (script === "loop") {
     await lines.saveAsTextFile(`${object.bucketUri}/in/again`);
   } else if (script === "hang") {
-    await sleep(600_000, undefined, { ref: false });
+    await lines.mapAsync((line) => sleep(30_000, line)).saveAsTextFile(output);
   } else if (script === "forget") {
     lines.saveAsTextFile(output);
   } else if (script === "twice") {
