@@ -114,6 +114,26 @@ describeOnLocalStack("the commands, from a package installed outside the checkou
     ]);
   });
 
+  test("a pipeline bundles and runs with only the installed package, on compressed input too", async () => {
+    writeFiles(project, {
+      "copy.ts": `
+        import { definePipeline } from "emberline/pipeline";
+        export default definePipeline((sc, { uri, bucketUri }) =>
+          sc.csvFile(uri).map((row) => row.a).saveAsTextFile(bucketUri + "/out"));`,
+      "pipeline.mjs": `
+        import { startLocalStack } from "emberline/localstack";
+        const aws = await startLocalStack({ endpoint: process.env.AWS_ENDPOINT_URL });
+        const { bucket, waitForRun } = await aws.deployPipeline({ entry: "copy.ts", prefix: "in/", suffix: ".zst" });
+        const sc = aws.context();
+        await sc.parallelize([{ a: "x" }], 1).saveAsCsvFile("s3://" + bucket + "/in", { compression: "zstd" });
+        const { outputs } = await waitForRun("in/part-00000.csv.zst");
+        console.log(JSON.stringify(await sc.textFile(outputs).collect()));
+        await aws.stop();`,
+    });
+    const { stdout, stderr } = await node(["pipeline.mjs"]);
+    expect(stdout, stderr).toBe('["x"]\n');
+  });
+
   test("destroy removes all of it, scratch too, and may be repeated", async () => {
     const scratch = (await configuration()).Environment.Variables.EMBERLINE_SCRATCH;
     await upload(aws, `${scratch}emberline-left/lease.json`, "{}");
