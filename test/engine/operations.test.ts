@@ -2,9 +2,10 @@ import { readdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { describe, expect, it } from "vitest";
-import { compareKeys } from "../../core/keys/index.ts";
+import { compareKeys, KeyMap } from "../../core/keys/index.ts";
 import { Random } from "../../core/math/random.ts";
 import { sortedOrder } from "../../functions/worker/spill/key-order.ts";
+import { KeyTable } from "../../functions/worker/spill/key-table.ts";
 import { useContext, useFolder } from "../support/contexts.ts";
 
 const sc = useContext({ maxAttempts: 1 });
@@ -220,5 +221,29 @@ describe("the radix sort", () => {
     for (const sign of [1, -1]) {
       expect([...sortedOrder(keys, sign > 0)]).toEqual(upTo(6000).sort((a, b) => sign * compareKeys(keys[a], keys[b])));
     }
+  });
+});
+
+describe("the key table", () => {
+  it.each(upTo(6))("numbers keys as a map by value does (seed %i)", (seed) => {
+    const random = new Random(seed);
+    const text = (length: number) =>
+      upTo(length)
+        .map(() => ["a", "\0", "ÿ", "š"][random.below(seed < 3 ? 2 : 4)])
+        .join("");
+    // The last kind differs only in places that a sampled hash mostly skips.
+    const makers = [
+      () => text(random.below(14)),
+      () => (random.below(80) - 40) / 2,
+      () => -0,
+      () => [text(2)],
+      () => `${"x".repeat(41)}${text(9)}${"y".repeat(90)}`,
+    ];
+    const [table, model] = [new KeyTable(), new KeyMap<unknown, number>()];
+    const keys = upTo(8000).map(() => makers[random.below(makers.length)]());
+    const numbered = (key: unknown) => model.get(key) ?? model.set(key, model.size).size - 1;
+    expect(keys.map((key) => [table.find(key), table.insert(key)])).toEqual(
+      keys.map((key) => [model.get(key) ?? -1, numbered(key)]),
+    );
   });
 });

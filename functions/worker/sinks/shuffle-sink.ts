@@ -53,8 +53,9 @@ class EagerCombiner implements PairSink {
   }
 
   flush(): void {
-    const { keys, values } = this.#table ?? { keys: [], values: [] };
-    for (let entry = 0; entry < keys.length; entry++) this.#next.add(keys[entry], values[entry]);
+    if (!this.#table) return;
+    const { keys, values } = this.#table;
+    for (let entry = 0; entry < keys.length; entry++) this.#next.add(keys[entry], values.get(entry));
   }
 
   #judge(table: CombiningTable): void {

@@ -38,7 +38,7 @@ export class Aggregator {
       for (let start = 0; start < keys.length; start += BATCH_SIZE) {
         const batch: Pair[] = [];
         const end = Math.min(start + BATCH_SIZE, keys.length);
-        for (let entry = start; entry < end; entry++) batch.push([keys[entry], values[entry]]);
+        for (let entry = start; entry < end; entry++) batch.push([keys[entry], values.get(entry)]);
         yield batch;
       }
       return;
@@ -73,6 +73,6 @@ export class Aggregator {
     this.#spilled ??= new KeyBuckets(this.#scope, this.#level);
     const { keys, values } = this.#table;
     this.#table = new CombiningTable(this.#combiner, this.#scope.memory.operator);
-    for (let entry = 0; entry < keys.length; entry++) this.#spilled.add(keys[entry], values[entry]);
+    for (let entry = 0; entry < keys.length; entry++) this.#spilled.add(keys[entry], values.get(entry));
   }
 }

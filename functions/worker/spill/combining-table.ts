@@ -2,6 +2,7 @@ import type { Combiner } from "./combiners.ts";
 import { Gauge, heapIsTight } from "./gauge.ts";
 import { heapSize } from "./heap-size.ts";
 import { KEY_OVERHEAD_BYTES, KeyTable } from "./key-table.ts";
+import { ValueColumn } from "./value-column.ts";
 
 const SAMPLES = 24;
 const MAX_CHECK_INTERVAL = 16_384;
@@ -10,7 +11,7 @@ const KEPT_VALUE_BYTES = 32;
 
 /** One combined value per key, in memory, with an estimate of what they take. */
 export class CombiningTable {
-  readonly values: unknown[] = [];
+  readonly values = new ValueColumn();
   readonly #index = new KeyTable();
   readonly #combiner: Combiner;
   readonly #limitBytes: number;
@@ -48,15 +49,17 @@ export class CombiningTable {
   }
 
   get largest(): { key: unknown; bytes: number } {
-    return { key: this.keys[this.#largest], bytes: heapSize(this.values[this.#largest]) };
+    return { key: this.keys[this.#largest], bytes: heapSize(this.values.get(this.#largest)) };
   }
 
   /** True when the table has just measured itself, which is the time to ask whether it is full. */
   add(key: unknown, value: unknown): boolean {
     const values = this.values;
     const entry = this.#index.insert(key);
-    if (entry === values.length) values.push(this.#combiner.create(value));
-    else values[entry] = this.#combiner.add(values[entry], value);
+    values.set(
+      entry,
+      entry === values.length ? this.#combiner.create(value) : this.#combiner.add(values.get(entry), value),
+    );
     const keptTooMuch = this.#kept?.add(value, KEPT_VALUE_BYTES);
     if (--this.#countdown > 0 && !(keptTooMuch && !this.full)) return false;
     this.#measure(entry);
@@ -66,16 +69,16 @@ export class CombiningTable {
   #measure(latest: number): void {
     const { keys, values } = this;
     this.#records += this.#interval - this.#countdown;
-    if (heapSize(values[latest]) > heapSize(values[this.#largest])) this.#largest = latest;
+    if (heapSize(values.get(latest)) > heapSize(values.get(this.#largest))) this.#largest = latest;
     const samples = Math.min(SAMPLES, keys.length);
     let sampled = 0;
     for (let i = 0; i < samples; i++) {
       const entry = Math.floor(((i + 0.5) * keys.length) / samples);
       sampled += heapSize(keys[entry]);
-      sampled += this.#kept || entry === this.#largest ? 0 : heapSize(values[entry]);
+      sampled += this.#kept || entry === this.#largest ? 0 : heapSize(values.get(entry));
     }
     const perKey = sampled / samples + KEY_OVERHEAD_BYTES + (this.#kept ? 96 : 12);
-    this.#bytes = perKey * keys.length + (this.#kept?.bytes ?? heapSize(values[this.#largest]));
+    this.#bytes = perKey * keys.length + (this.#kept?.bytes ?? heapSize(values.get(this.#largest)));
     // Measure again before another eighth of the limit can have been taken.
     const allowed = Math.floor(this.#limitBytes / 8 / (this.#bytes / this.#records));
     this.#interval = Math.max(1, Math.min(allowed, 2 * this.#interval, MAX_CHECK_INTERVAL));

@@ -39,7 +39,7 @@ class BuildTable {
     if (entry === this.first.length) this.first.push(row);
     else this.next[this.#last[entry]] = row;
     this.#last[entry] = row;
-    return this.#gauge.add(pair, KEY_OVERHEAD_BYTES - 24);
+    return this.#gauge.add(pair, KEY_OVERHEAD_BYTES - 32);
   }
 
   *pairs(skip?: Uint8Array): Generator<Pair> {
