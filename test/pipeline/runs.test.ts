@@ -172,10 +172,12 @@ async function chaos(seed: number) {
   world.latency = () => random() ** 4 * 800;
   world.losesReply = () => random() < 0.1;
   let crashes = 0;
+  const succeeded = [];
+  let unrecorded = 0;
   const invoke = async (upload) => {
     for (let tries = 0; tries < 8; tries++) {
       const fault = tries < 2 ? random() : 1;
-      const { outcome } = await world.deliver(upload, {
+      const { outcome, committed, error } = await world.deliver(upload, {
         timeoutMs: 120_000,
         workMs: random() * 8000,
         commitMs: random() * 8000,
@@ -183,6 +185,8 @@ async function chaos(seed: number) {
         stall: fault > 0.15 && fault < 0.5 ? [random() * 15_000, 30_000 + random() * 40_000] : undefined,
         fails: fault > 0.5 && fault < 0.6,
       });
+      if (outcome === "succeeded") succeeded.push(upload.number);
+      if (committed && (outcome === "killed" || /another took over/.test(error?.message))) unrecorded++;
       if (outcome === "killed") crashes++;
       else if (outcome !== "failed") return;
       await sleep(60_000);
@@ -203,19 +207,17 @@ async function chaos(seed: number) {
   expect(world.writes, message).toEqual(world.writes.toSorted());
   expect(world.output, message).toEqual({ part: uploads, marker: uploads });
   expect(world.state.status, message).toBe("succeeded");
-  return { crashes, repeats: world.commits.length - new Set(world.commits).size };
+  expect(succeeded, message).toEqual([...new Set(succeeded)]);
+  // An upload commits again only if a run died, or fell silent and lost its claim, between its commit and its record.
+  expect(world.commits.length - new Set(world.commits).size, message).toBeLessThanOrEqual(unrecorded);
+  return crashes;
 }
 
 const SEEDS = Array.from({ length: 300 }, (_, seed) => seed + 1);
 
 test("under random faults, commits never overlap or go backwards, and the newest upload wins", async () => {
   let crashes = 0;
-  for (const seed of SEEDS) {
-    const result = await chaos(seed);
-    crashes += result.crashes;
-    // Only a crash between a commit and its record makes one upload commit twice.
-    expect(result.repeats, `seed ${seed}`).toBeLessThanOrEqual(result.crashes);
-  }
+  for (const seed of SEEDS) crashes += await chaos(seed);
   expect(crashes).toBeGreaterThan(20);
 });
 

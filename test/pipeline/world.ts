@@ -53,6 +53,7 @@ export class World {
     const start = Date.now();
     const lifeMs = Math.min(crashAtMs, timeoutMs);
     let inCommit = false;
+    let committed = false;
     const awake = async () => {
       const age = Date.now() - start;
       if (stall && age >= stall[0] && age < stall[0] + stall[1]) await sleep(stall[0] + stall[1] - age);
@@ -101,6 +102,7 @@ export class World {
           await sleep(commitMs);
           await publish("marker");
           this.commits.push(number);
+          committed = true;
           leaveCommit();
         });
       },
@@ -109,6 +111,6 @@ export class World {
       leaveCommit();
       return { outcome: "killed" };
     });
-    return Promise.race([run, killed]).then((result) => ({ ...result, tookMs: Date.now() - start }));
+    return Promise.race([run, killed]).then((result) => ({ ...result, committed, tookMs: Date.now() - start }));
   }
 }
