@@ -17,7 +17,7 @@ export interface RunEnvironment {
   currentVersion(): Promise<ObjectVersion | undefined>;
   /** When the function will be killed, in milliseconds since the epoch. */
   deadlineMs: number;
-  /** Runs the user's job. It settles soon after `guard.signal` aborts, and after it has cleaned up. */
+  /** Runs the user's job. Unless the job has already finished, it rejects soon after `guard.signal` aborts. */
   execute(guard: RunGuard): Promise<void>;
 }
 
@@ -150,7 +150,6 @@ async function executeGuarded(
         return committed;
       },
     });
-    signal.throwIfAborted();
     return undefined;
   } catch (error) {
     return { error: signal.aborted ? signal.reason : error };
