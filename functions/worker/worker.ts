@@ -22,6 +22,7 @@ import { AddedFiles } from "./task/added-files.ts";
 import { Interrupter } from "./task/interrupter.ts";
 import { captureLogs } from "./task/logs.ts";
 import { cacheBytes, planMemory } from "./task/memory-plan.ts";
+import { MemoryValve } from "./task/memory-valve.ts";
 import { failureResult, runTask } from "./task/run-task.ts";
 import type { TaskScope } from "./task/scope.ts";
 import { SharedVariables } from "./task/shared-variables.ts";
@@ -56,11 +57,13 @@ export class Worker {
   readonly #shared = new SharedVariables(() => this.#reviver.classes);
   readonly #cache: BlockCache;
   readonly #files: AddedFiles;
+  readonly #valve: MemoryValve;
   #scratch = "";
 
   constructor(options: WorkerOptions) {
     this.#options = { tempFolder: tmpdir(), ...options };
     this.#cache = new BlockCache(cacheBytes(options.memoryMb));
+    this.#valve = new MemoryValve(options.memoryMb);
     this.#files = new AddedFiles(this.#options.tempFolder);
   }
 
@@ -109,7 +112,10 @@ export class Worker {
       metrics,
       factory: (code) => factories.get(code) as () => unknown,
       newSpillFile: () => spillFiles[spillFiles.push(new SpillFile(tempFolder, metrics)) - 1],
-      breathe: () => interrupter.breathe(),
+      breathe: () => {
+        this.#valve.check();
+        return interrupter.breathe();
+      },
     };
     try {
       return await runTask(task, scope, { cache: this.#cache, shared: this.#shared }, effects);

@@ -247,3 +247,29 @@ describe("the key table", () => {
     );
   });
 });
+
+describe("combining on the map side", () => {
+  const COUNT = 400_000;
+  const shuffled = () => sc.jobs.at(-1)?.stages[0].metrics.recordsOut;
+
+  it("keeps the order of each key's values in a large table, whatever their types", async () => {
+    const mixed = sc
+      .range(0, 90_000, 1, 1)
+      .map((n) => [n % 7 === 0 ? [n % 30_000] : `the key with the number ${n % 30_000}`, n % 5 === 0 ? [n] : n]);
+    const expected = new KeyMap<unknown, string>();
+    for (const [key, value] of await mixed.collect())
+      expected.set(key, expected.has(key) ? `${expected.get(key)},${value}` : `${value}`);
+    const joined = await mixed.reduceByKey((a, b) => `${a},${b}` as never, 2).collect();
+    expect([joined.length, shuffled()]).toEqual([expected.size, expected.size]);
+    expect(joined.filter(([key, value]) => `${value}` !== expected.get(key))).toEqual([]);
+  });
+
+  it("is given up where it does not reduce, with the same result", async () => {
+    const sums = sc
+      .range(0, COUNT, 1, 1)
+      .map((n) => [n % (COUNT / 2), n])
+      .reduceByKey((a, b) => b - a, 2);
+    expect(await sums.values().countByValue()).toEqual(new Map([[COUNT / 2, COUNT / 2]]));
+    expect(shuffled()).toBe(COUNT);
+  });
+});

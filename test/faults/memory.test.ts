@@ -102,6 +102,12 @@ describe("with 160 MB of memory", () => {
     });
   });
 
+  it("passes large records along a few at a time", async () => {
+    const large = sc.range(0, 600, 1, 1).map((n) => Buffer.alloc(400_000, 600 - n));
+    const sorted = large.sortBy((bytes) => bytes[0]).mapPartitions((rows) => rows);
+    expect(await spilling(sorted.map((bytes) => bytes.length).sum())).toBe(600 * 400_000);
+  });
+
   it("reduces a hot key, and names one that it cannot group", async () => {
     const ones = sc.range(0, 5_000_000, 1, 2).map(() => ["hot", 1]);
     expect(await ones.reduceByKey(add).collect()).toEqual([["hot", 5_000_000]]);

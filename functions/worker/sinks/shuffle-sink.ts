@@ -54,14 +54,14 @@ class EagerCombiner implements PairSink {
 
   flush(): void {
     if (!this.#table) return;
-    const { keys, values } = this.#table;
+    const { keys, values } = this.#table.entries();
     for (let entry = 0; entry < keys.length; entry++) this.#next.add(keys[entry], values.get(entry));
   }
 
   #judge(table: CombiningTable): void {
     const { pressed } = table;
-    if (!pressed && table.keys.length < KEYS_BEFORE_JUDGING) return;
-    const worthwhile = table.keys.length <= WORTHWHILE_KEYS_PER_RECORD * table.records;
+    if (!pressed && table.size < KEYS_BEFORE_JUDGING) return;
+    const worthwhile = table.size <= WORTHWHILE_KEYS_PER_RECORD * table.records;
     if (worthwhile && !pressed) return;
     this.flush();
     this.#table = worthwhile ? new CombiningTable(this.#combiner, this.#limitBytes) : undefined;

@@ -31,10 +31,15 @@ export class Aggregator {
     if (this.#table.add(key, value)) this.#relieve();
   }
 
+  /** Must be called before the combiner changes how it treats values. */
+  settle(): void {
+    this.#table.settle();
+  }
+
   *results(): Generator<Pair[]> {
     const spilled = this.#spilled;
     if (!spilled) {
-      const { keys, values } = this.#table;
+      const { keys, values } = this.#table.entries();
       for (let start = 0; start < keys.length; start += BATCH_SIZE) {
         const batch: Pair[] = [];
         const end = Math.min(start + BATCH_SIZE, keys.length);
@@ -66,12 +71,12 @@ export class Aggregator {
           "add something to the key to spread it, or give the worker more memory.",
       );
     }
-    if (table.keys.length > 1 && this.#level < MAX_LEVEL) this.#spill();
+    if (table.size > 1 && this.#level < MAX_LEVEL) this.#spill();
   }
 
   #spill(): void {
     this.#spilled ??= new KeyBuckets(this.#scope, this.#level);
-    const { keys, values } = this.#table;
+    const { keys, values } = this.#table.entries();
     this.#table = new CombiningTable(this.#combiner, this.#scope.memory.operator);
     for (let entry = 0; entry < keys.length; entry++) this.#spilled.add(keys[entry], values.get(entry));
   }

@@ -1,23 +1,30 @@
 import type { Combiner } from "./combiners.ts";
 import { Gauge, heapIsTight } from "./gauge.ts";
 import { heapSize } from "./heap-size.ts";
-import { KEY_OVERHEAD_BYTES, KeyTable } from "./key-table.ts";
+import { GROUP_SIZE, KEY_OVERHEAD_BYTES, KeyTable } from "./key-table.ts";
 import { ValueColumn } from "./value-column.ts";
 
+/** A larger table no longer fits the processor's cache, and looks keys up in groups. */
+const CACHED_KEYS = 8192;
 const SAMPLES = 24;
 const MAX_CHECK_INTERVAL = 16_384;
 /** A pointer, and the room that an array reserves once it is pushed to. */
 const KEPT_VALUE_BYTES = 32;
 
+const entries = new Int32Array(GROUP_SIZE);
+
 /** One combined value per key, in memory, with an estimate of what they take. */
 export class CombiningTable {
-  readonly values = new ValueColumn();
+  readonly #values = new ValueColumn();
   readonly #index = new KeyTable();
   readonly #combiner: Combiner;
   readonly #limitBytes: number;
   readonly #kept: Gauge | undefined;
   /** The entry with the largest value seen: an even sample would miss a hot key. */
   #largest = 0;
+  #waitingKeys: unknown[] = [];
+  #waitingValues: unknown[] = [];
+  #waiting = 0;
   #interval = 1;
   #countdown = 1;
   #records = 0;
@@ -29,8 +36,8 @@ export class CombiningTable {
     this.#kept = combiner.keepsValues ? new Gauge(limitBytes) : undefined;
   }
 
-  get keys(): unknown[] {
-    return this.#index.keys;
+  get size(): number {
+    return this.#values.length;
   }
 
   /** How many values were added, as of the last measurement. */
@@ -49,13 +56,50 @@ export class CombiningTable {
   }
 
   get largest(): { key: unknown; bytes: number } {
-    return { key: this.keys[this.#largest], bytes: heapSize(this.values.get(this.#largest)) };
+    return { key: this.#index.keys[this.#largest], bytes: heapSize(this.#values.get(this.#largest)) };
   }
 
   /** True when the table has just measured itself, which is the time to ask whether it is full. */
   add(key: unknown, value: unknown): boolean {
-    const values = this.values;
-    const entry = this.#index.insert(key);
+    // An object that is combined later might have been changed by then, so only one that is kept anyway may wait.
+    const mayWait = typeof key !== "object" && (typeof value !== "object" || this.#kept !== undefined);
+    if (mayWait && this.#values.length > CACHED_KEYS) {
+      if (this.#waiting === 0) {
+        // New each time: storing young objects in an old array costs the collector more than making one.
+        this.#waitingKeys = new Array(GROUP_SIZE);
+        this.#waitingValues = new Array(GROUP_SIZE);
+      }
+      this.#waitingKeys[this.#waiting] = key;
+      this.#waitingValues[this.#waiting] = value;
+      return ++this.#waiting === GROUP_SIZE && this.#addWaiting();
+    }
+    const measured = this.#waiting > 0 && this.#addWaiting();
+    return this.#combine(this.#index.insert(key), value) || measured;
+  }
+
+  /** Combines the values that are waiting for their group to fill. */
+  settle(): void {
+    this.#addWaiting();
+  }
+
+  /** The keys in the order of their arrival, and their combined values. */
+  entries(): { keys: readonly unknown[]; values: ValueColumn } {
+    this.settle();
+    return { keys: this.#index.keys, values: this.#values };
+  }
+
+  #addWaiting(): boolean {
+    const waiting = this.#waitingValues;
+    const count = this.#waiting;
+    this.#waiting = 0;
+    this.#index.insertGroup(this.#waitingKeys, count, entries);
+    let measured = false;
+    for (let index = 0; index < count; index++) if (this.#combine(entries[index], waiting[index])) measured = true;
+    return measured;
+  }
+
+  #combine(entry: number, value: unknown): boolean {
+    const values = this.#values;
     values.set(
       entry,
       entry === values.length ? this.#combiner.create(value) : this.#combiner.add(values.get(entry), value),
@@ -67,18 +111,19 @@ export class CombiningTable {
   }
 
   #measure(latest: number): void {
-    const { keys, values } = this;
+    const { keys } = this.#index;
+    const values = this.#values;
     this.#records += this.#interval - this.#countdown;
     if (heapSize(values.get(latest)) > heapSize(values.get(this.#largest))) this.#largest = latest;
-    const samples = Math.min(SAMPLES, keys.length);
+    const samples = Math.min(SAMPLES, values.length);
     let sampled = 0;
     for (let i = 0; i < samples; i++) {
-      const entry = Math.floor(((i + 0.5) * keys.length) / samples);
+      const entry = Math.floor(((i + 0.5) * values.length) / samples);
       sampled += heapSize(keys[entry]);
       sampled += this.#kept || entry === this.#largest ? 0 : heapSize(values.get(entry));
     }
     const perKey = sampled / samples + KEY_OVERHEAD_BYTES + (this.#kept ? 96 : 12);
-    this.#bytes = perKey * keys.length + (this.#kept?.bytes ?? heapSize(values.get(this.#largest)));
+    this.#bytes = perKey * values.length + (this.#kept?.bytes ?? heapSize(values.get(this.#largest)));
     // Measure again before another eighth of the limit can have been taken.
     const allowed = Math.floor(this.#limitBytes / 8 / (this.#bytes / this.#records));
     this.#interval = Math.max(1, Math.min(allowed, 2 * this.#interval, MAX_CHECK_INTERVAL));

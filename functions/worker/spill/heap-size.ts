@@ -36,3 +36,10 @@ export function heapSize(value: unknown, depth = 0): number {
   for (const field of fields) bytes += SLOT_BYTES + heapSize(field, depth + 1);
   return bytes;
 }
+
+const BATCH_BYTES = 2 ** 20;
+
+/** How many records like this one make a batch of modest size; at least one. */
+export function fittingCount(sample: unknown): number {
+  return Math.ceil(BATCH_BYTES / (SLOT_BYTES + heapSize(sample)));
+}

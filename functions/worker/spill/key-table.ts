@@ -17,6 +17,12 @@ const SHORTEST_SLICED_STRING = 13;
 /** Slot bytes per key, at the average load, and the key's place in `keys`. */
 export const KEY_OVERHEAD_BYTES = 56;
 
+/** About as many cache misses as stay in the first-level cache until they are used. */
+export const GROUP_SIZE = 128;
+
+/** Of the keys that are being looked up. No lookup is interrupted by another, so all tables share it. */
+const signatures = new Int32Array(SLOT_WORDS * GROUP_SIZE);
+
 function hashCharacters(text: string, start: number, end: number, step: number, seed: number): number {
   let hash = seed;
   for (let at = start; at < end; at += step) hash = Math.imul(hash ^ text.charCodeAt(at), 0x01000193);
@@ -58,24 +64,47 @@ export class KeyTable {
   #slots = new Int32Array(SLOT_WORDS * INITIAL_SLOTS);
   #samplesStrings = true;
   #falseMatches = 0;
-  /** The words of the key that was last looked for. */
-  readonly #words = new Int32Array(3);
 
   /** The key's number, or -1. */
   find(key: unknown): number {
-    const at = this.#probe(key);
-    return this.#slots[at + 3] - 1;
+    this.#sign(key, 0);
+    const entry = this.#slots[this.#seek(key, 0) + 3] - 1;
+    this.#reviewSampling();
+    return entry;
   }
 
   /** The key's number. A new key gets the next one. */
   insert(key: unknown): number {
-    const at = this.#probe(key);
-    const found = this.#slots[at + 3];
-    return found === 0 ? this.#append(key, at) : found - 1;
+    this.#sign(key, 0);
+    const entry = this.#place(key, 0);
+    this.#reviewSampling();
+    return entry;
   }
 
-  /** The slot that holds the key, or the empty one where it belongs. */
-  #probe(key: unknown): number {
+  /**
+   * Inserts `count` keys, at most `GROUP_SIZE`, and puts their numbers in `entries`. It first touches all that it will read, in
+   * loops without branches that depend on it, so that the processor waits for many cache misses at once.
+   */
+  insertGroup(group: readonly unknown[], count: number, entries: Int32Array): void {
+    const { keys } = this;
+    const slots = this.#slots;
+    const mask = slots.length - SLOT_WORDS;
+    for (let index = 0; index < count; index++) this.#sign(group[index], SLOT_WORDS * index);
+    for (let index = 0; index < count; index++) entries[index] = slots[(signatures[SLOT_WORDS * index + 3] & mask) + 3];
+    let touched = 0;
+    for (let index = 0; index < count; index++) {
+      if (signatures[SLOT_WORDS * index + 2] !== HASHED || entries[index] === 0) continue;
+      const other = keys[entries[index] - 1];
+      if (typeof other === "string") touched ^= other.charCodeAt(other.length - 1);
+    }
+    // Stored, so that the loop is not optimized away.
+    entries[0] = touched;
+    for (let index = 0; index < count; index++) entries[index] = this.#place(group[index], SLOT_WORDS * index);
+    this.#reviewSampling();
+  }
+
+  /** Writes the key's three words, and their hash, to `signatures` at `to`. */
+  #sign(key: unknown, to: number): void {
     let a = 0;
     let b = 0;
     let c = HASHED;
@@ -98,50 +127,55 @@ export class KeyTable {
       const sampled = typeof key === "string" && this.#samplesStrings && key.length > 2 * SAMPLED_CHARACTERS;
       a = sampled ? sampledHash(key) : tableHash(key);
     }
+    signatures[to] = a;
+    signatures[to + 1] = b;
+    signatures[to + 2] = c;
+    signatures[to + 3] = homeOf(a, b, c);
+  }
 
+  /** The slot that holds the key signed at `from`, or the empty one where it belongs. */
+  #seek(key: unknown, from: number): number {
+    const a = signatures[from];
+    const b = signatures[from + 1];
+    const c = signatures[from + 2];
     const slots = this.#slots;
     const mask = slots.length - SLOT_WORDS;
-    for (let at = homeOf(a, b, c) & mask; ; at = (at + SLOT_WORDS) & mask) {
+    for (let at = signatures[from + 3] & mask; ; at = (at + SLOT_WORDS) & mask) {
       const entry = slots[at + 3];
-      if (entry === 0) {
-        const words = this.#words;
-        words[0] = a;
-        words[1] = b;
-        words[2] = c;
-        return at;
-      }
+      if (entry === 0) return at;
       if (slots[at] !== a || slots[at + 1] !== b || slots[at + 2] !== c) continue;
       if (c !== HASHED) return at;
       const other = this.keys[entry - 1];
       if (typeof key === "string" ? key === other : keysEqual(key, other)) return at;
-      if (this.#samplesStrings && ++this.#falseMatches > 64 + (this.keys.length >> 1))
-        return this.#hashWholeStrings(key);
+      this.#falseMatches++;
     }
   }
 
-  /** The keys differ where the samples do not look. */
-  #hashWholeStrings(pending: unknown): number {
+  #place(key: unknown, from: number): number {
+    const at = this.#seek(key, from);
+    const found = this.#slots[at + 3];
+    return found === 0 ? this.#append(key, from, at) : found - 1;
+  }
+
+  #append(key: unknown, from: number, at: number): number {
+    const own = typeof key === "string" && key.length >= SHORTEST_SLICED_STRING ? flatCopy(key) : key;
+    const slots = this.#slots;
+    const count = this.keys.push(own);
+    for (let word = 0; word < 3; word++) slots[at + word] = signatures[from + word];
+    slots[at + 3] = count;
+    if (SLOT_WORDS * count > MAX_LOAD * slots.length) this.#grow();
+    return count - 1;
+  }
+
+  /** Goes over to hashing whole strings if the keys prove to differ where the samples do not look. */
+  #reviewSampling(): void {
+    if (this.#samplesStrings && this.#falseMatches > 64 + (this.keys.length >> 1)) this.#rehash();
+  }
+
+  #rehash(): void {
     this.#samplesStrings = false;
     this.#slots.fill(0);
-    for (let entry = 0; entry < this.keys.length; entry++) this.#fill(this.#probe(this.keys[entry]), entry + 1);
-    return this.#probe(pending);
-  }
-
-  #fill(at: number, count: number): void {
-    const slots = this.#slots;
-    const words = this.#words;
-    slots[at] = words[0];
-    slots[at + 1] = words[1];
-    slots[at + 2] = words[2];
-    slots[at + 3] = count;
-  }
-
-  #append(key: unknown, at: number): number {
-    const own = typeof key === "string" && key.length >= SHORTEST_SLICED_STRING ? flatCopy(key) : key;
-    const count = this.keys.push(own);
-    this.#fill(at, count);
-    if (SLOT_WORDS * count > MAX_LOAD * this.#slots.length) this.#grow();
-    return count - 1;
+    for (const key of this.keys.splice(0)) this.insert(key);
   }
 
   #grow(): void {

@@ -4,6 +4,7 @@ import { compareKeys } from "../../../core/keys/index.ts";
 import { BATCH_SIZE, type TaskScope } from "../task/scope.ts";
 import { Buckets } from "./buckets.ts";
 import { Gauge } from "./gauge.ts";
+import { fittingCount } from "./heap-size.ts";
 import { sortedOrder } from "./key-order.ts";
 
 /** A sorted run on disk, positioned at one record. */
@@ -38,9 +39,11 @@ function* mergeRuns(cursors: RunCursor[], sign: number): Generator<Pair[]> {
   const compare = (a: RunCursor, b: RunCursor): number => sign * compareKeys(a.key, b.key) || a.run - b.run;
   const heap = cursors.filter((cursor) => cursor.advance()).sort(compare);
   let batch: Pair[] = [];
+  let size = 1;
   while (heap.length > 0) {
     let moving = heap[0];
-    if (batch.push([moving.key, moving.value]) === BATCH_SIZE) {
+    if (batch.length === 0) size = Math.min(BATCH_SIZE, fittingCount(moving.key), fittingCount(moving.value));
+    if (batch.push([moving.key, moving.value]) === size) {
       yield batch;
       batch = [];
     }

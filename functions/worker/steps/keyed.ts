@@ -38,7 +38,10 @@ export async function* cogroup(inputs: readonly Batches[], scope: TaskScope): Ba
     scope,
     cogrouping(inputs.length, () => current),
   );
-  for (; current < inputs.length; current++) for await (const batch of inputs[current]) addAll(aggregator, batch);
+  for (; current < inputs.length; current++) {
+    for await (const batch of inputs[current]) addAll(aggregator, batch);
+    aggregator.settle();
+  }
   yield* aggregator.results();
 }
 

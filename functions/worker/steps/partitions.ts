@@ -1,6 +1,7 @@
 /** Steps that see whole partitions. */
 import { RecordError } from "../../../core/errors.ts";
 import type { Batches } from "../../../core/formats/format.ts";
+import { fittingCount } from "../spill/heap-size.ts";
 import { RowBuffer } from "../spill/row-buffer.ts";
 import { asIterable } from "../task/record-checks.ts";
 import { BATCH_SIZE, type TaskScope } from "../task/scope.ts";
@@ -12,7 +13,7 @@ async function* batchesOf(records: unknown): Batches {
   const full = (): unknown[] => {
     const out = batch;
     batch = [];
-    size = Math.min(2 * size, BATCH_SIZE);
+    size = Math.min(2 * size, BATCH_SIZE, fittingCount(out[0]));
     return out;
   };
   if (typeof records === "object" && records !== null && Symbol.asyncIterator in records) {

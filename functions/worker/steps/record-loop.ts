@@ -1,6 +1,7 @@
 import type { Batches } from "../../../core/formats/format.ts";
 import type { Origin, RecordsStep } from "../../../core/protocol/plan.ts";
 import type { Work } from "../../../core/protocol/task.ts";
+import { fittingCount } from "../spill/heap-size.ts";
 import { blame } from "../task/failures.ts";
 import * as checks from "../task/record-checks.ts";
 import type { TaskScope } from "../task/scope.ts";
@@ -54,11 +55,13 @@ function bind(step: RecordsStep, work: Work, scope: TaskScope, ending: LoopEndin
  * about once, and a task with a slow function still notices that it is cancelled.
  */
 class Pacer {
+  /** Lowered where the records that come out are large. */
+  most = MAX_SLICE;
   #size = 1;
 
   *slices(length: number): Generator<[from: number, to: number]> {
     for (let from = 0; from < length; ) {
-      const to = Math.min(from + this.#size, length);
+      const to = Math.min(from + Math.min(this.#size, this.most), length);
       const started = performance.now();
       yield [from, to];
       const elapsed = performance.now() - started;
@@ -76,7 +79,10 @@ export async function* runRecords(step: RecordsStep, input: Batches, work: Work,
   const pacer = new Pacer();
   for await (const batch of input) {
     for (const [from, to] of pacer.slices(batch.length)) {
-      for (const out of loop(batch, from, to, parts, undefined, fail)) yield out;
+      for (const out of loop(batch, from, to, parts, undefined, fail)) {
+        pacer.most = fittingCount(out[0]);
+        yield out;
+      }
       await scope.breathe();
     }
   }

@@ -1,3 +1,4 @@
+import { setMaxListeners } from "node:events";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { NotFoundError } from "../../../core/errors.ts";
 import { LEASE_FILE, LEASE_POLL_MS, type Lease } from "../../../core/protocol/lease.ts";
@@ -16,6 +17,8 @@ export class Interrupter {
   #lastTurn = performance.now();
 
   constructor(task: Task, store: Store, deadlineMs: number | undefined) {
+    // Every read that is under way listens.
+    setMaxListeners(0, this.signal);
     if (deadlineMs !== undefined) {
       const left = deadlineMs - Date.now();
       const margin = Math.min(MAX_DEADLINE_MARGIN_MS, left / 10);
