@@ -15,7 +15,11 @@ import type { StagedObject } from "./store.ts";
 const MB = 1024 * 1024;
 const MAX_PARTS = 10_000;
 /** A writer holds two parts. Larger parts mean fewer PUTs, so a function with more memory uses larger ones. */
-const PART_BYTES = Math.min(128, Math.max(16, Number(process.env.AWS_LAMBDA_FUNCTION_MEMORY_SIZE ?? 0) >> 5)) * MB;
+export function partBytes(memoryMb: number): number {
+  return Math.min(128, Math.max(16, memoryMb >> 4)) * MB;
+}
+
+const PART_BYTES = partBytes(Number(process.env.AWS_LAMBDA_FUNCTION_MEMORY_SIZE ?? 0));
 /** Metadata that tells which upload an object came from. ETags cannot: their form depends on the kind of bucket. */
 const WRITE_ID = "emberline-write";
 

@@ -1028,12 +1028,9 @@ export class RDD<T> {
    * @example console.log(await counts.explain())
    */
   async explain(): Promise<string> {
-    const { files, planning, engine } = await this.session.runtime();
+    const { files, planning } = await this.session.runtime();
     await resolveLineage(this.node, files);
-    return explainPlan(planJob(this.node, this.node.origin, planning), {
-      concurrency: engine.limits.concurrency,
-      memoryMb: engine.worker.memoryMb,
-    });
+    return explainPlan(planJob(this.node, this.node.origin, planning), planning);
   }
 
   /**

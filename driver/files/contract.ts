@@ -7,8 +7,8 @@ export interface FileEnvironment {
   store: Store;
   /** The default number of partitions. */
   parallelism: number;
-  /** The usual size of a split, unless the user gives one or the input is too small to keep the workers busy. */
-  splitBytes: number;
+  /** The context's option: the size of a split, unless the input is too small to keep the workers busy. */
+  splitBytes?: number;
   /** Whether workers are on other machines, so that local files go through `scratch`. */
   remote: boolean;
   /** This context's own scratch folder or prefix, ending in `/`. It is deleted when the context stops. */

@@ -4,6 +4,9 @@ import type { FileEnvironment } from "./contract.ts";
 
 /** Input is spread over idle workers only in parts of at least this size. */
 const MIN_WORTHWHILE_BYTES = 1024 * 1024;
+const USUAL_SPLIT_BYTES = 64 * 2 ** 20;
+const MAX_SPLIT_BYTES = 2 ** 30;
+const USUAL_FUNCTIONS = 400;
 /** What opening a file costs, as the bytes that could be read instead. */
 const OPEN_COST_BYTES = 32 * 1024;
 
@@ -34,13 +37,25 @@ export function evenSplits(file: ObjectInfo, goalBytes: number): FileSplit[] {
   return Array.from({ length: count }, (_, index) => ({ ...wholeFile(file), start: cut(index), end: cut(index + 1) }));
 }
 
+/**
+ * On Lambda, input is spread over some hundreds of functions, and beyond that over larger splits rather than more: a
+ * shuffle's requests grow faster than its partitions, and S3's request rate is what then holds a job up.
+ */
+function usualSplitBytes(totalBytes: number, { remote }: FileEnvironment): number {
+  return remote
+    ? Math.min(Math.max(totalBytes / USUAL_FUNCTIONS, USUAL_SPLIT_BYTES), MAX_SPLIT_BYTES)
+    : USUAL_SPLIT_BYTES;
+}
+
 /** The size of a partition, for input of `totalBytes`. */
 export function goalBytes(totalBytes: number, options: SplitOptions, environment: FileEnvironment): number {
   const { parallelism } = environment;
-  let count = Math.ceil(totalBytes / (options.splitBytes ?? environment.splitBytes));
+  let count = Math.ceil(
+    totalBytes / (options.splitBytes ?? environment.splitBytes ?? usualSplitBytes(totalBytes, environment)),
+  );
   if (options.splitBytes === undefined && options.minPartitions === undefined) {
     // Whole rounds leave no worker idle at the end.
-    const rounds = Math.ceil(count / parallelism);
+    const rounds = environment.remote ? 1 : Math.ceil(count / parallelism);
     count = Math.max(count, Math.min(rounds * parallelism, Math.floor(totalBytes / MIN_WORTHWHILE_BYTES)));
   }
   const even = totalBytes / Math.max(1, count, options.minPartitions ?? 1);

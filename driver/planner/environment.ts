@@ -5,6 +5,7 @@ import type { Exchange } from "../scheduler/exchange.ts";
 export interface PlanEnvironment {
   classes: ClassTable;
   memoryMb: number;
+  concurrency: number;
   /** A shuffle that would make more reads than this gets a merge level. */
   mergeAboveReads: number;
   newExchange(partitions: number): Exchange;

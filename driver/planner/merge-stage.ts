@@ -16,19 +16,21 @@ export interface MergeLevel {
   bandWidth: number;
 }
 
-/** About as many merge tasks as map tasks, cut so that both levels make equally many reads. */
+/** `readers` tasks will read the reducers. There are about as many merge tasks, cut so that both levels read equally often. */
 export function planMergeLevel(
   maps: Exchange,
   reducers: number,
+  readers: number,
   newExchange: (partitions: number) => Exchange,
 ): MergeLevel {
   const { tiles } = maps;
-  const bandWidth = Math.ceil(Math.sqrt(reducers));
-  const bands = Math.ceil(reducers / bandWidth);
-  const groups = Array.from({ length: Math.ceil(tiles.length / bands) }, (_, group) => ({
-    from: tiles[group * bands].from,
-    to: tiles[Math.min((group + 1) * bands, tiles.length) - 1].to,
+  const groupSize = Math.ceil(Math.sqrt(tiles.length));
+  const groups = Array.from({ length: Math.ceil(tiles.length / groupSize) }, (_, group) => ({
+    from: tiles[group * groupSize].from,
+    to: tiles[Math.min((group + 1) * groupSize, tiles.length) - 1].to,
   }));
+  const bandWidth = Math.ceil(reducers / Math.max(1, Math.floor(readers / groups.length)));
+  const bands = Math.ceil(reducers / bandWidth);
   const exchange = newExchange(bands * groups.length);
   // One partition each, since a merge task's output has a block for each reducer of its band.
   exchange.cover(exchange.missing(), (all) => all.map((partition) => ({ from: partition, to: partition + 1 })));

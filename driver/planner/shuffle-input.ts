@@ -2,11 +2,13 @@ import { packBytes, SMALL_STAGE_TASKS } from "../scheduler/packing.ts";
 import type { Need, Stage } from "../scheduler/stage.ts";
 import type { PlanEnvironment } from "./environment.ts";
 import type { Node, Operator } from "./lineage.ts";
-import { MergeStage, planMergeLevel } from "./merge-stage.ts";
+import { type MergeLevel, MergeStage, planMergeLevel } from "./merge-stage.ts";
 import { blocksOf, type StoredBlock, type StoredInput } from "./stored-input.ts";
 
-/** A read of its own costs about as much as taking this many bytes through a merge task. */
+/** A read's price buys the time to take this many bytes through a merge task. */
 const BYTES_WORTH_A_READ = 512 * 1024;
+/** S3 serves 5,500 reads a second, so each also holds up every reader for the time that this many bytes would take. */
+const BYTES_WORTH_A_TURN = 7 * 1024;
 /** With fewer readers, two levels make about as many reads as one. */
 const MIN_READERS_TO_MERGE = 16;
 
@@ -27,9 +29,7 @@ export class ShuffleInput implements StoredInput {
   }
 
   needs(partitions: number[]): Need[] {
-    if (!this.#shuffle.merge && this.#maps.exchange.has() && this.#mergingPays(partitions)) {
-      this.#shuffle.merge = planMergeLevel(this.#maps.exchange, this.#reducers, this.#environment.newExchange);
-    }
+    if (this.#maps.exchange.has()) this.#shuffle.merge ??= this.#mergeLevelFor(partitions);
     const merge = this.#merge;
     return [merge ? { stage: merge, partitions: merge.partitionsFor(partitions) } : { stage: this.#maps }];
   }
@@ -61,12 +61,18 @@ export class ShuffleInput implements StoredInput {
     return this.#mergeStage;
   }
 
-  #mergingPays(partitions: readonly number[]): boolean {
-    const { memoryMb, mergeAboveReads } = this.#environment;
-    const maps = this.#maps.exchange.tiles.length;
-    if (partitions.length < MIN_READERS_TO_MERGE || maps * partitions.length <= mergeAboveReads) return false;
+  /** A merge level, if reading these partitions is cheaper with one. */
+  #mergeLevelFor(partitions: readonly number[]): MergeLevel | undefined {
+    const { memoryMb, concurrency, mergeAboveReads, newExchange } = this.#environment;
+    const maps = this.#maps.exchange;
+    if (partitions.length < MIN_READERS_TO_MERGE || maps.tiles.length * partitions.length <= mergeAboveReads)
+      return undefined;
     const bytes = partitions.reduce((sum, partition) => sum + this.weigh(partition), 0);
-    const reads = maps * Math.min(partitions.length, Math.max(SMALL_STAGE_TASKS, bytes / packBytes(memoryMb)));
-    return reads > mergeAboveReads && bytes / reads < BYTES_WORTH_A_READ;
+    const readers = Math.min(partitions.length, Math.max(SMALL_STAGE_TASKS, bytes / packBytes(memoryMb)));
+    const reads = maps.tiles.length * readers;
+    const pays =
+      reads > mergeAboveReads &&
+      bytes / reads < BYTES_WORTH_A_READ + BYTES_WORTH_A_TURN * Math.min(readers, concurrency);
+    return pays ? planMergeLevel(maps, this.#reducers, readers, newExchange) : undefined;
   }
 }

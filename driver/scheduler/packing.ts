@@ -6,7 +6,7 @@ const TASKS_PER_SLOT = 4;
 
 /** The most input of a task that has several partitions. It must fit what a worker reads ahead. */
 export function packBytes(memoryMb: number): number {
-  return Math.min(16, memoryMb / 40) * 2 ** 20;
+  return Math.min(64, memoryMb / 40) * 2 ** 20;
 }
 
 /** Groups ascending partitions into tasks: neighbours go together while they are small and there are tasks enough. */

@@ -24,7 +24,7 @@ export interface ContextOptions extends AwsSettings {
   memoryMb?: number;
   /** A folder or `s3://` prefix for shuffle, cache and code. Default: a temporary folder, or the engine's bucket. */
   scratch?: string;
-  /** The usual size of a partition of files. Default: 64 MiB locally, 256 MiB on Lambda. */
+  /** The usual size of a partition of files. Default: 64 MiB, and on Lambda up to 1 GiB for large input. */
   splitBytes?: number;
   /** How often a task may fail or crash before its job fails. Default: 4. */
   maxAttempts?: number;
@@ -50,13 +50,12 @@ export interface ContextOptions extends AwsSettings {
 
 /** The options with their defaults, but for those that depend on the worker. */
 export type Settings = ContextOptions &
-  Required<
-    Pick<ContextOptions, "memoryMb" | "splitBytes" | "maxAttempts" | "maxCostUsd" | "maxResultMb" | "appName" | "env">
-  > & { remote: boolean; defaultParallelism: number };
+  Required<Pick<ContextOptions, "memoryMb" | "maxAttempts" | "maxCostUsd" | "maxResultMb" | "appName" | "env">> & {
+    remote: boolean;
+    defaultParallelism: number;
+  };
 
 const MIB = 2 ** 20;
-const LOCAL_SPLIT_BYTES = 64 * MIB;
-export const LAMBDA_SPLIT_BYTES = 256 * MIB;
 const LAMBDA_PARALLELISM = 32;
 
 const isObject = (value: unknown): value is object => typeof value === "object" && value !== null;
@@ -111,7 +110,6 @@ export function settingsFrom(given: ContextOptions): Settings {
   const concurrency = options.concurrency ?? (remote ? undefined : availableParallelism());
   return {
     memoryMb: localMemoryMb(concurrency ?? 1),
-    splitBytes: remote ? LAMBDA_SPLIT_BYTES : LOCAL_SPLIT_BYTES,
     maxAttempts: 4,
     maxCostUsd: Infinity,
     maxResultMb: 512,

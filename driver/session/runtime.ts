@@ -76,6 +76,7 @@ export class Runtime {
     this.planning = {
       classes,
       memoryMb: worker.memoryMb,
+      concurrency,
       mergeAboveReads,
       newExchange: (partitions) => new Exchange(exchanges++, partitions),
     };

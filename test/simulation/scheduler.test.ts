@@ -292,7 +292,7 @@ describe("at scale", () => {
           .map(({ kind, tasks }) => [kind, tasks])
           .sort(),
       ).toEqual([
-        ["merge", 1024],
+        ["merge", 992],
         ["result", 1000],
         ["shuffle", 1000],
       ]);
