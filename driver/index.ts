@@ -19,11 +19,12 @@ export {
   UsageError,
   WorkerError,
 } from "../core/errors.ts";
+export { HashPartitioner } from "../core/hash-partitioner.ts";
 export { KeyMap } from "../core/keys/index.ts";
 export { TaskContext, TaskFiles } from "../core/task-context.ts";
 export type { Stats } from "./api/actions/numbers.ts";
 export { Context, type ContextOptions } from "./api/context.ts";
-export { HashPartitioner, type Partitions, RangePartitioner } from "./api/partitioners.ts";
+export { type Partitions, RangePartitioner } from "./api/partitioners.ts";
 export { RDD } from "./api/rdd.ts";
 export type { Accumulator, Broadcast } from "./api/shared-variables.ts";
 export { StorageLevel } from "./api/storage-level.ts";

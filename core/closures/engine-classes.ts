@@ -1,10 +1,12 @@
 import * as errors from "../errors.ts";
+import { HashPartitioner } from "../hash-partitioner.ts";
 import { KeyMap } from "../keys/index.ts";
 
 /** The classes that driver and worker each have a copy of, and that therefore travel by name. */
 export const ENGINE_CLASSES: ReadonlyMap<string, { prototype: object }> = new Map<string, { prototype: object }>([
   ...Object.entries(errors).filter(([name]) => name.endsWith("Error")),
   ["KeyMap", KeyMap],
+  ["HashPartitioner", HashPartitioner],
 ]);
 
 /** Their prototypes by class id, for instances among records. */

@@ -1,6 +1,7 @@
 import { fileURLToPath } from "node:url";
 import type { Packet } from "../../core/closures/packet.ts";
 import { UsageError } from "../../core/errors.ts";
+import { MAX_PARTITIONS } from "../../core/hash-partitioner.ts";
 import { preview } from "../../core/preview.ts";
 import type { Code, Origin, RecordOperation, Summary, Transform } from "../../core/protocol/plan.ts";
 import { type Rule, wholeNumber } from "../files/options.ts";
@@ -10,8 +11,7 @@ import { describeCall } from "../scheduler/task-errors.ts";
 import type { JobRun } from "../session/job-run.ts";
 import type { Session } from "../session/session.ts";
 
-/** The driver keeps a number for every pair of map task and partition, and a task a buffer for every partition. */
-export const PARTITION_COUNT = wholeNumber(1, 1_000_000);
+export const PARTITION_COUNT = wholeNumber(1, MAX_PARTITIONS);
 export const COUNT = wholeNumber(0);
 const FUNCTION: Rule = { expected: "a function", accepts: (value) => typeof value === "function" };
 

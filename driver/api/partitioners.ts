@@ -1,7 +1,7 @@
 import { DRIVER_ONLY } from "../../core/closures/handle.ts";
 import { UsageError } from "../../core/errors.ts";
-import { hashPartition, rangePartition } from "../../core/partitioning.ts";
-import { preview } from "../../core/preview.ts";
+import { HashPartitioner } from "../../core/hash-partitioner.ts";
+import { rangePartition } from "../../core/partitioning.ts";
 import type { Node } from "../planner/lineage.ts";
 import type { Partitioner, Partitioning } from "../planner/partitioning.ts";
 import { Call, PARTITION_COUNT } from "./call.ts";
@@ -23,32 +23,6 @@ function knownCount(partitioner: object): number {
 }
 
 /**
- * Spreads keys by their hash. Strings and 32-bit integers go where Spark puts them.
- * @example pairs.partitionBy(new HashPartitioner(8))
- */
-export class HashPartitioner implements Partitioner {
-  /** @internal */
-  readonly [DRIVER_ONLY] = "Pass it to a wide operation, or capture its numPartitions.";
-
-  constructor(numPartitions: number) {
-    if (!PARTITION_COUNT.accepts(numPartitions)) {
-      throw new UsageError(
-        `A HashPartitioner's numPartitions must be ${PARTITION_COUNT.expected}, but is ${preview(numPartitions)}.`,
-      );
-    }
-    partitionings.set(this, { kind: "hash", partitioner: this, count: () => numPartitions });
-  }
-
-  get numPartitions(): number {
-    return knownCount(this);
-  }
-
-  getPartition(key: unknown): number {
-    return hashPartition(key, this.numPartitions);
-  }
-}
-
-/**
  * Cuts keys into ranges with about as many records each, by a sample of `rdd` that the first job to need it takes.
  * @example pairs.partitionBy(new RangePartitioner(8, pairs))
  */
@@ -61,6 +35,8 @@ export class RangePartitioner implements Partitioner {
       throw new UsageError("new RangePartitioner(numPartitions, rdd) needs the pair RDD whose keys it is to sample.");
     const call = new Call(rdd.session, "RangePartitioner");
     call.check("numPartitions", numPartitions, PARTITION_COUNT);
+    if (new.target !== RangePartitioner)
+      call.refuse("it cannot be extended. Write { numPartitions, getPartition } instead.");
     rangePartitioning(call, rdd.node, () => numPartitions, ascending, this);
   }
 
@@ -76,9 +52,15 @@ export class RangePartitioner implements Partitioner {
   }
 }
 
-/** For a count that may not be known yet, which the constructor would refuse. */
+/** While the count is not known, the partitioner that users see asks for it anew each time. */
 export function hashPartitioning(count: () => number | undefined): Partitioning {
-  const partitioner = new HashPartitioner(1);
+  const partitioner: HashPartitioner = new HashPartitioner(count() ?? 1);
+  if (count() === undefined) {
+    Object.defineProperties(partitioner, {
+      numPartitions: { get: () => knownCount(partitioner) },
+      [DRIVER_ONLY]: { value: "Its size depends on files. Use new HashPartitioner(await rdd.getNumPartitions())." },
+    });
+  }
   const partitioning: Partitioning = { kind: "hash", partitioner, count };
   partitionings.set(partitioner, partitioning);
   return partitioning;
@@ -113,12 +95,11 @@ export function givenPartitioning(call: Call, given: Partitions<never>): Partiti
     const count = call.check("the number of partitions", given as number, PARTITION_COUNT);
     return hashPartitioning(() => count);
   }
-  const isBuiltIn = [HashPartitioner, RangePartitioner].some(
-    (type) => given.getPartition === type.prototype.getPartition,
-  );
-  const builtIn = isBuiltIn ? partitionings.get(given) : undefined;
-  if (builtIn) return builtIn;
+  const made = partitionings.get(given);
+  if (made) return made;
   const count = call.check("numPartitions", given.numPartitions, PARTITION_COUNT);
+  if (given.getPartition === HashPartitioner.prototype.getPartition)
+    return { kind: "hash", partitioner: given as Partitioner, count: () => count };
   return { kind: "custom", partitioner: given as Partitioner, count: () => count, packet: call.capture(given) };
 }
 

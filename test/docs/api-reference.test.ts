@@ -7,7 +7,7 @@ const sections = reference.split(/^## /m);
 
 /** From the published declarations, which leave out what is internal. */
 function membersOf(className: string, file: string): string[] {
-  const [, body] = read(`dist/driver/api/${file}.d.ts`).split(new RegExp(`declare class ${className}\\b.*\\n`));
+  const [, body] = read(`dist/${file}.d.ts`).split(new RegExp(`declare class ${className}\\b.*\\n`));
   const members = body.split(/^}/m)[0].matchAll(/^ {4}(?:get |readonly )?(?!constructor)(\w+)[(<:]/gm);
   return [...new Set([...members].map(([, name]) => name))];
 }
@@ -19,12 +19,12 @@ test("the reference names every export", () => {
 });
 
 test.each([
-  ["Context", "context", "Context"],
-  ["RDD", "rdd", "RDD"],
-  ["Broadcast", "shared-variables", "Broadcast"],
-  ["Accumulator", "shared-variables", "Accumulator"],
-  ["HashPartitioner", "partitioners", "Partitioners"],
-  ["RangePartitioner", "partitioners", "Partitioners"],
+  ["Context", "driver/api/context", "Context"],
+  ["RDD", "driver/api/rdd", "RDD"],
+  ["Broadcast", "driver/api/shared-variables", "Broadcast"],
+  ["Accumulator", "driver/api/shared-variables", "Accumulator"],
+  ["HashPartitioner", "core/hash-partitioner", "Partitioners"],
+  ["RangePartitioner", "driver/api/partitioners", "Partitioners"],
 ])("the reference names every member of %s", (className, file, heading) => {
   const members = membersOf(className, file);
   const section = sections.find((text) => text.startsWith(`${heading}\n`)) ?? "";

@@ -129,6 +129,25 @@ describe("partitioners", () => {
     expect(await left.join(pairs(2)).keys().glom().collect()).toEqual([[1], [0]]);
   });
 
+  it("may hash a part of the key, through a HashPartitioner or as a subclass of it", async () => {
+    const hash = new HashPartitioner(2);
+    class ByFirst extends HashPartitioner {
+      override getPartition(key: unknown) {
+        return super.getPartition((key as number[])[0]);
+      }
+    }
+    const events = sc.range(0, 4, 1, 2).keyBy((n) => [n % 2, -n]);
+    for (const partitioner of [
+      { numPartitions: 2, getPartition: ([user]: number[]) => hash.getPartition(user) },
+      new ByFirst(2),
+    ]) {
+      expect(await events.repartitionAndSortWithinPartitions(partitioner).values().glom().collect()).toEqual([
+        [2, 0],
+        [3, 1],
+      ]);
+    }
+  });
+
   it("are checked for what they return", async () => {
     await expect(
       pairs()
