@@ -8,6 +8,9 @@ import type { Outcome } from "../../core/protocol/worker.ts";
 
 const MAX_STDERR = 4096;
 const OUT_OF_MEMORY = /out of memory|invalid (array|table) (length|size)|invalid size error/i;
+const SMALL_WORKER_MB = 512;
+/** Has glibc give freed buffers back at once, which costs a little speed. */
+const FRUGAL_MALLOC = { MALLOC_ARENA_MAX: "2", MALLOC_MMAP_THRESHOLD_: "131072" };
 const LEADS_GROUP = process.platform !== "win32";
 
 /** Leaves room beside the heap for Node itself and for buffers. A large young generation is what makes batches cheap. */
@@ -32,7 +35,7 @@ export class LocalProcess {
     const { NODE_OPTIONS: _, ...env } = process.env;
     const child = fork(entry, [String(memoryMb), tempFolder], {
       execArgv: heapFlags(memoryMb),
-      env,
+      env: memoryMb < SMALL_WORKER_MB ? { ...FRUGAL_MALLOC, ...env } : env,
       serialization: "advanced",
       stdio: ["ignore", "ignore", "pipe", "ipc"],
       // Ctrl-C in a terminal then reaches only the driver, which decides what becomes of the job.

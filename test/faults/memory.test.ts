@@ -103,9 +103,11 @@ describe("with 160 MB of memory", () => {
   });
 
   it("passes large records along a few at a time", async () => {
-    const large = sc.range(0, 600, 1, 1).map((n) => Buffer.alloc(400_000, 600 - n));
+    const large = sc.range(0, 600, 1, 1).map((n) => Buffer.alloc(400_000, 600 - n).fill(n >> 8, 1, 2));
     const sorted = large.sortBy((bytes) => bytes[0]).mapPartitions((rows) => rows);
-    expect(await spilling(sorted.map((bytes) => bytes.length).sum())).toBe(600 * 400_000);
+    expect(await spilling(sorted.map((bytes) => [bytes[0], bytes[1], bytes.length]).collect())).toEqual(
+      Array.from({ length: 600 }, (_, n) => [(600 - n) % 256, n >> 8, 400_000]).sort((a, b) => a[0] - b[0]),
+    );
   });
 
   it("reduces a hot key, and names one that it cannot group", async () => {

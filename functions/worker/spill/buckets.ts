@@ -4,7 +4,7 @@ import type { TaskScope } from "../task/scope.ts";
 import type { Extent, SpillFile } from "./spill-file.ts";
 
 /** Small enough that a decoded frame dies in the young generation. */
-const FRAME_BYTES = 64 * 1024;
+export const FRAME_BYTES = 64 * 1024;
 
 interface Bucket {
   encoder: Encoder;

@@ -2,7 +2,7 @@ import type { Pair } from "../../../core/blocks/records.ts";
 import { Decoder } from "../../../core/codec/index.ts";
 import { compareKeys } from "../../../core/keys/index.ts";
 import { BATCH_SIZE, type TaskScope } from "../task/scope.ts";
-import { Buckets } from "./buckets.ts";
+import { Buckets, FRAME_BYTES } from "./buckets.ts";
 import { Gauge } from "./gauge.ts";
 import { fittingCount } from "./heap-size.ts";
 import { sortedOrder } from "./key-order.ts";
@@ -71,6 +71,7 @@ export class Sorter {
   #values: unknown[] = [];
   #gauge: Gauge;
   #runs: Buckets | undefined;
+  #recordBytes = 0;
 
   constructor(scope: TaskScope, ascending: boolean) {
     this.#scope = scope;
@@ -86,20 +87,42 @@ export class Sorter {
   }
 
   *results(): Generator<Pair[]> {
-    const runs = this.#runs;
-    if (!runs) {
+    if (!this.#runs) {
       const order = sortedOrder(this.#keys, this.#ascending);
       for (let start = 0; start < order.length; start += BATCH_SIZE)
         yield this.#pairsAt(order.subarray(start, start + BATCH_SIZE));
       return;
     }
-    this.#spill();
+    let runs = this.#spill();
+    // A run that is being merged holds a frame, a decoded record, and the garbage of the last of each.
+    const width = Math.max(2, Math.floor(this.#scope.memory.operator / (4 * Math.max(FRAME_BYTES, this.#recordBytes))));
     try {
-      const cursors = Array.from({ length: runs.count }, (_, run) => new RunCursor(runs, run, this.#scope));
-      yield* mergeRuns(cursors, this.#ascending ? 1 : -1);
+      while (runs.count > width) {
+        const longer = this.#newRuns();
+        for (let first = 0; first < runs.count; first += width) {
+          for (const batch of this.#merge(runs, first, width)) {
+            for (const [key, value] of batch) longer.addPair(first / width, key, value);
+            // Empty, but it lets the task breathe.
+            yield [];
+          }
+        }
+        runs.close();
+        runs = longer;
+      }
+      yield* this.#merge(runs, 0, width);
     } finally {
       runs.close();
     }
+  }
+
+  #merge(runs: Buckets, first: number, width: number): Generator<Pair[]> {
+    const count = Math.min(width, runs.count - first);
+    const cursors = Array.from({ length: count }, (_, index) => new RunCursor(runs, first + index, this.#scope));
+    return mergeRuns(cursors, this.#ascending ? 1 : -1);
+  }
+
+  #newRuns(): Buckets {
+    return new Buckets(this.#scope, 0, this.#scope.memory.spillBuffer);
   }
 
   #pairsAt(rows: Uint32Array): Pair[] {
@@ -108,8 +131,9 @@ export class Sorter {
     return batch;
   }
 
-  #spill(): void {
-    this.#runs ??= new Buckets(this.#scope, 0, this.#scope.memory.spillBuffer);
+  #spill(): Buckets {
+    this.#runs ??= this.#newRuns();
+    this.#recordBytes = Math.max(this.#recordBytes, this.#gauge.bytes / Math.max(1, this.#keys.length));
     const run = this.#runs.count;
     for (const row of sortedOrder(this.#keys, this.#ascending))
       this.#runs.addPair(run, this.#keys[row], this.#values[row]);
@@ -117,5 +141,6 @@ export class Sorter {
     this.#keys = [];
     this.#values = [];
     this.#gauge = new Gauge(this.#scope.memory.operator);
+    return this.#runs;
   }
 }
