@@ -1,4 +1,4 @@
-import { type Context, HashPartitioner } from "emberline";
+import { type Context, HashPartitioner, type RDD } from "emberline";
 
 export interface JobArguments {
   input: string;
@@ -22,12 +22,28 @@ async function wordcount(sc: Context, { input, output }: JobArguments): Promise<
     .saveAsTextFile(output);
 }
 
+interface Day {
+  trips: number;
+  miles: number;
+  dollars: number;
+}
+
+/** Spark's RDD API has no CSV reader, so the rivals split lines. `BENCH_SPLIT_CSV=1` has this side do so too. */
+function readTrips(sc: Context, input: string): RDD<[string, Day]> {
+  if (process.env.BENCH_SPLIT_CSV) {
+    return sc
+      .textFile(input)
+      .filter((line) => !line.startsWith("vendor"))
+      .map((line) => line.split(","))
+      .map((fields) => [fields[1].slice(0, 10), { trips: 1, miles: Number(fields[4]), dollars: Number(fields[15]) }]);
+  }
+  return sc
+    .csvFile(input, { columns: { pickup: "string", distance: "number", total: "number" }, otherColumns: "drop" })
+    .map((trip) => [trip.pickup.slice(0, 10), { trips: 1, miles: trip.distance, dollars: trip.total }]);
+}
+
 async function trips(sc: Context, { input, output }: JobArguments): Promise<void> {
-  await sc
-    .textFile(input)
-    .filter((line) => !line.startsWith("vendor"))
-    .map((line) => line.split(","))
-    .map((fields) => [fields[1].slice(0, 10), { trips: 1, miles: Number(fields[4]), dollars: Number(fields[15]) }])
+  await readTrips(sc, input)
     .reduceByKey((a, b) => ({ trips: a.trips + b.trips, miles: a.miles + b.miles, dollars: a.dollars + b.dollars }))
     .map(([date, day]) => `${date}\t${day.trips}\t${day.miles}\t${day.dollars}`)
     .saveAsTextFile(output);
