@@ -48,7 +48,7 @@ export async function timeTinyJob(counts: RunCounts): Promise<TinyTimes> {
   return times;
 }
 
-/** The size of all that is deployed, and a Node process that imports the handler against one that imports nothing. */
+/** The size of all that is deployed, and a Node process that imports the handler and S3 client against an empty one. */
 export async function measureBundle(): Promise<BundleFigures> {
   const folder = benchFile("../dist/functions/worker");
   const files = readdirSync(folder, { recursive: true, encoding: "utf8" }).map((name) => statSync(join(folder, name)));
@@ -57,12 +57,16 @@ export async function measureBundle(): Promise<BundleFigures> {
     secondsUntil("loaded", "Node", {
       file: process.execPath,
       args: ["--input-type=module", "--eval", `${source}; console.log("loaded")`],
+      // Extra certificates slow every start of Node alike, which would flatter the ratio.
+      env: { ...process.env, NODE_EXTRA_CA_CERTS: undefined },
     });
-  const handler = JSON.stringify(pathToFileURL(join(folder, "index.mjs")));
+  const imports = readdirSync(folder)
+    .filter((name) => /^(index\.|s3-store-)/.test(name))
+    .map((name) => `import ${JSON.stringify(pathToFileURL(join(folder, name)))}`);
   const figures: BundleFigures = { bytes, loadSeconds: [], emptyNodeSeconds: [] };
   for (let round = 0; round < BUNDLE_RUNS; round++) {
     figures.emptyNodeSeconds.push(await timeScript(""));
-    figures.loadSeconds.push(await timeScript(`import { handler } from ${handler}`));
+    figures.loadSeconds.push(await timeScript(imports.join("; ")));
   }
   return figures;
 }

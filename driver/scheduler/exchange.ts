@@ -58,6 +58,13 @@ export class Exchange {
     return partitions.filter((partition) => !this.#hasOne(partition));
   }
 
+  /** What must be computed for these partitions, or all: those that are missing, and those that share their tiles. */
+  toCompute(partitions?: readonly number[]): number[] {
+    const missing = this.missing(partitions);
+    const tiles = new Set(missing.flatMap((partition) => this.within({ from: partition, to: partition + 1 })));
+    return [...new Set([...missing, ...[...tiles].flatMap(partitionsOf)])].sort((a, b) => a - b);
+  }
+
   /** The tiles that overlap a span, in order. */
   within({ from, to }: Span): Tile[] {
     const tiles: Tile[] = [];

@@ -79,7 +79,7 @@ export class Job {
       }
       // Deferred, which keeps a long chain of stages off the call stack.
       exchange.busy = Promise.resolve()
-        .then(() => this.#advance(stage, exchange.missing(partitions)))
+        .then(() => this.#advance(stage, exchange.toCompute(partitions)))
         .catch((error) => this.cancel(error))
         .finally(() => {
           exchange.busy = undefined;

@@ -115,6 +115,19 @@ describe("lost blocks", () => {
     );
   });
 
+  it("are recomputed where one cache's tasks do not line up with those of the cache behind it", () => {
+    const cloud = new SimulatedCloud(1);
+    const script = async (sc: Context) => {
+      const inner = sc.range(0, 40, 1, 40).cache();
+      const outer = inner.map((n) => -n - 1).cache();
+      await inner.first();
+      await outer.count();
+      await cloud.store.delete([...cloud.store.objects.keys()].filter((uri) => uri.includes("/blocks/")));
+      expect(await outer.first()).toBe(-1);
+    };
+    return cloud.simulate(script, { concurrency: 1 });
+  });
+
   it("fail a checkpoint clearly, since its lineage is gone", () => {
     const cloud = new SimulatedCloud(1);
     return cloud.simulate(async (sc) => {

@@ -67,9 +67,9 @@ async function foreach(input: Batches, act: UserFunction, scope: TaskScope): Pro
   for await (const batch of input) {
     for (const record of batch) {
       const result = act(record) as Partial<PromiseLike<unknown>> | undefined;
-      if (typeof result?.then !== "function") continue;
-      await (result as PromiseLike<unknown>);
-      await scope.breathe();
+      if (typeof result?.then === "function") await (result as PromiseLike<unknown>);
+      const pause = scope.breathe();
+      if (pause) await pause;
     }
   }
 }
