@@ -48,8 +48,6 @@ export interface References {
 
 const newUsage = (): Usage => ({ whole: false, called: false, members: new Map() });
 
-export const WHOLE: Usage = { ...newUsage(), whole: true };
-
 function memberOf(usage: Usage, key: string): Usage {
   const member = usage.members.get(key) ?? newUsage();
   usage.members.set(key, member);

@@ -1,9 +1,8 @@
 /** A lineage, and a plan, as text. */
-import { counted, formatBytes } from "../report/text.ts";
+import { counted, formatBytes, operationTitle } from "../report/text.ts";
 import { partitionsOf } from "../scheduler/exchange.ts";
 import { pack } from "../scheduler/packing.ts";
 import type { Stage } from "../scheduler/stage.ts";
-import { describeCall } from "../scheduler/task-errors.ts";
 import type { Node } from "./lineage.ts";
 import { isShuffle } from "./partitioning.ts";
 import type { Plan } from "./plan.ts";
@@ -20,7 +19,7 @@ function storageNote({ persistence, partitions, operator }: Node): string {
 }
 
 export function describeNode(node: Node): string {
-  return `${describeCall(node.origin)}${node.label === undefined ? "" : ` ${JSON.stringify(node.label)}`}${storageNote(node)}`;
+  return `${operationTitle(node.origin)}${node.label === undefined ? "" : ` ${JSON.stringify(node.label)}`}${storageNote(node)}`;
 }
 
 /** A line for each operation, last first. `+-` starts a stage, and the number in brackets is its partition count. */
@@ -76,7 +75,7 @@ function explainStage(
   if (bytes > 0) facts.push(`reads ${formatBytes(bytes)} of files`);
   if (parents.length > 0) facts.push(`after stage ${parents.join(" and ")}`);
   const calls = operations.map(
-    (operation) => `  ${describeCall(operation)}${operation.label ? ` ${JSON.stringify(operation.label)}` : ""}`,
+    (operation) => `  ${operationTitle(operation)}${operation.label ? ` ${JSON.stringify(operation.label)}` : ""}`,
   );
   return { text: [`Stage ${id} ${PURPOSES[kind]}: ${facts.join(", ")}`, ...calls].join("\n"), bytes };
 }

@@ -203,7 +203,7 @@ describe("long lineages", () => {
 });
 
 describe("looking", () => {
-  const withoutSites = (text: string) => text.replace(/ at \S+:\d+:\d+/g, "");
+  const withoutSites = (text: string) => text.replace(/ at planning\.test\.ts:\d+/g, "");
 
   it("shows stages and caches in toDebugString", async () => {
     const cached = pairs().setName("pairs").persist(StorageLevel.DISK_ONLY);
