@@ -105,7 +105,8 @@ describeOnLocalStack("a job on Lambda, under faults", () => {
   it("is exact when connections break while their tasks go on running", async () => {
     let tasks = 0;
     cloud.proxy.spoil((call) => (isTask(call) && ++tasks % 3 === 0 ? { kind: "abandon" } : undefined));
-    await expectExactJob(cloud.context({ concurrency: 2 }), { twins: true });
+    // With a third of the calls broken, some task often meets four breaks in a row, which by default fails a job.
+    await expectExactJob(cloud.context({ concurrency: 2, maxAttempts: 20 }), { twins: true });
   });
 
   it.each([2, 10])("finishes with a reserved concurrency of %i, and throttles cost no attempt", async (limit) => {
