@@ -159,7 +159,10 @@ describe("a warm worker", () => {
       .range(1)
       .map(() => {
         setFlagsFromString("--expose-gc");
-        runInNewContext("gc")();
+        const collect = runInNewContext("gc");
+        // Dead buffers are freed in the background, and count until the next collection has waited for that.
+        collect();
+        collect();
         const { used_heap_size, external_memory } = getHeapStatistics();
         const files = readdirSync(process.argv[3]).filter((name) => name.includes("spill"));
         return {
